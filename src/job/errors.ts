@@ -1,0 +1,74 @@
+export const EXIT_CODES = {
+  INTERNAL: 1,
+  INVALID_CONFIG: 2,
+  SOURCE_MISSING: 3,
+  INPUT_MISSING: 3,
+  CONTINUITY_GAP: 4,
+  INPUT_CORRUPT: 4,
+  HASH_MISMATCH: 5,
+  BACKEND_FAILED: 6,
+  CANCELLED: 130,
+} as const;
+
+export type ErrorCode = keyof typeof EXIT_CODES;
+
+/** A failure as it is stored and printed. */
+export interface Failure {
+  code: ErrorCode;
+  /** What went wrong, and where. */
+  message: string;
+  /** What to do next. */
+  hint: string;
+}
+
+export interface ErrorOptions {
+  /** The same work may succeed if it is tried again unchanged. */
+  transient?: boolean;
+  cause?: unknown;
+}
+
+/** The one error family. Its `name` is its code, which is what Step Functions routes on. */
+export class ReplayError extends Error {
+  readonly code: ErrorCode;
+  readonly hint: string;
+  readonly transient: boolean;
+
+  constructor(code: ErrorCode, message: string, hint: string, options: ErrorOptions = {}) {
+    super(message, { cause: options.cause });
+    this.name = code;
+    this.code = code;
+    this.hint = hint;
+    this.transient = options.transient ?? false;
+  }
+
+  static from(failure: Failure): ReplayError {
+    return new ReplayError(failure.code, failure.message, failure.hint);
+  }
+
+  toJSON(): Failure {
+    return { code: this.code, message: this.message, hint: this.hint };
+  }
+}
+
+export const invalid = (message: string, hint: string) => new ReplayError('INVALID_CONFIG', message, hint);
+
+export const messageOf = (error: unknown) => (error instanceof Error ? error.message : String(error));
+
+/** The `code` of a system error, such as ENOENT. */
+export const errnoOf = (error: unknown) => (error as NodeJS.ErrnoException | undefined)?.code;
+
+/** Gives any thrown value a code and a next step. What nothing anticipated is worth another try. */
+export function asReplayError(error: unknown): ReplayError {
+  if (error instanceof ReplayError) return error;
+  const errno = errnoOf(error);
+  if (errno === 'ENOSPC' || errno === 'EDQUOT' || errno === 'SQLITE_FULL') {
+    const hint = 'Free some space, then resume the job: it continues from its last checkpoint.';
+    return new ReplayError('INTERNAL', `The disk is full: ${messageOf(error)}`, hint, { cause: error });
+  }
+  if (errno === 'EACCES' || errno === 'EPERM' || errno === 'EROFS') {
+    const hint = 'Give this user access to that path, or choose another.';
+    return new ReplayError('INVALID_CONFIG', `Access was denied: ${messageOf(error)}`, hint, { cause: error });
+  }
+  const hint = 'Try again. If it keeps happening and no service is down, report it as a bug.';
+  return new ReplayError('INTERNAL', messageOf(error), hint, { cause: error, transient: true });
+}

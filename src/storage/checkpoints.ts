@@ -1,0 +1,22 @@
+export interface SavedCheckpoint {
+  /** Names the checkpoint among its job's; short enough to keep in the job's record. */
+  ref: string;
+  bytes: number;
+  /** Bytes that had to be sent; unchanged files are not. */
+  uploadedBytes: number;
+}
+
+/** One job's checkpoints, as one worker sees them. */
+export interface Checkpoints {
+  /**
+   * Stores the state in `directory` durably, under a name that no other worker of the job uses.
+   * The directory is left as it is, and a tool may be reading it meanwhile.
+   */
+  save(directory: string, name: string, signal?: AbortSignal): Promise<SavedCheckpoint>;
+  /** Fills the new directory `directory`. A damaged or missing checkpoint is INPUT_CORRUPT. */
+  restore(ref: string, directory: string, signal?: AbortSignal): Promise<void>;
+  /** Deletes `ref`, which `successor` has replaced in the job's record, and whatever only it needed. */
+  retire(ref: string, successor: string): Promise<void>;
+  /** Deletes everything, strays of crashed workers included. For a job that can no longer resume. */
+  clear(): Promise<void>;
+}
