@@ -1,0 +1,33 @@
+const NANOS_PER_SECOND = 1_000_000_000n;
+const INSTANT = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?(?:Z|([+-])(\d\d)(?::?(\d\d))?)$/i;
+
+/** ISO 8601 with `Z` or an offset, to nanoseconds since the epoch. Undefined for anything else. */
+export function parseInstant(text: string): bigint | undefined {
+  const match = INSTANT.exec(text);
+  if (!match) return undefined;
+  const [, day, minute, second = '00', fraction = '', sign, offsetHours = '0', offsetMinutes = '0'] = match;
+  const local = `${day}T${minute}:${second}.000Z`;
+  const millis = Date.parse(local);
+  // Date rolls 30 February over into March, so only a round trip shows that a date exists.
+  if (Number.isNaN(millis) || new Date(millis).toISOString() !== local) return undefined;
+  if (Number(offsetHours) > 18 || Number(offsetMinutes) > 59) return undefined;
+  const offset = (Number(offsetHours) * 60 + Number(offsetMinutes)) * (sign === '-' ? -60 : 60);
+  return BigInt(millis / 1000 - offset) * NANOS_PER_SECOND + BigInt(fraction.padEnd(9, '0'));
+}
+
+/** UTC with nine fraction digits, as the node writes it. */
+export function formatInstant(nanos: bigint): string {
+  const fraction = ((nanos % NANOS_PER_SECOND) + NANOS_PER_SECOND) % NANOS_PER_SECOND;
+  const whole = new Date(Number((nanos - fraction) / 1_000_000n)).toISOString().slice(0, -4);
+  return `${whole}${fraction.toString().padStart(9, '0')}Z`;
+}
+
+export const toMillis = (nanos: bigint) => Number(nanos / 1_000_000n);
+
+const YEAR_10000 = 253_402_300_800n;
+
+/** Joins a stored timestamp's two parts. Undefined unless it is a time that a network can have had. */
+export function joinInstant(seconds: bigint, nanos: bigint): bigint | undefined {
+  const valid = seconds >= 0n && seconds < YEAR_10000 && nanos >= 0n && nanos < NANOS_PER_SECOND;
+  return valid ? seconds * NANOS_PER_SECOND + nanos : undefined;
+}
