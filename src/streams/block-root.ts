@@ -1,0 +1,111 @@
+import { type Digest, foldedRoot, hashJoined, leafAt, node, paddedRoot, sha384, toDigest, toHex } from './merkle.ts';
+
+/** The fields of a `BlockItem`. */
+export const ITEM = {
+  header: 1,
+  eventHeader: 2,
+  roundHeader: 3,
+  transaction: 4,
+  result: 5,
+  output: 6,
+  stateChanges: 7,
+  filtered: 8,
+  proof: 9,
+  recordFile: 10,
+  trace: 11,
+  footer: 12,
+  redacted: 19,
+} as const;
+
+export type Scheme = 'A1' | 'A2' | 'B' | 'C' | 'D' | 'E' | 'F';
+export type Roots = Partial<Record<Scheme, string>>;
+
+export interface BlockBody {
+  plain: Buffer;
+  /** Three numbers for each item: its kind, its start and its end. */
+  items: number[];
+  timestamp: Buffer;
+  previousHash: Buffer;
+  stateHash: Buffer;
+  /** Only a block with a footer has it. */
+  earlierBlocksHash?: Buffer;
+}
+
+/** The first and last minor version of the real blocks that each scheme reproduces. */
+const SEEN_IN: [Scheme, number, number][] = [
+  ['A1', 54, 58],
+  ['A2', 59, 63],
+  ['B', 64, 65],
+  ['C', 68, 69],
+  ['D', 71, 71],
+  ['E', 72, 77],
+  ['F', 78, 78],
+];
+
+const minorOf = (version = '') => Number(/^0\.(\d+)\./.exec(version)?.[1] ?? Number.POSITIVE_INFINITY);
+
+export function schemeOf(version: string | undefined): Scheme | undefined {
+  const minor = minorOf(version);
+  return SEEN_IN.find(([, first, last]) => first <= minor && minor <= last)?.[0];
+}
+
+const { header, eventHeader, roundHeader, transaction, result, output, stateChanges, recordFile, trace } = ITEM;
+const SUBTREES: number[][] = [
+  [eventHeader, roundHeader],
+  [transaction],
+  [header, result, output, recordFile],
+  [stateChanges],
+  [trace],
+];
+const ZERO = '\0'.repeat(48);
+const EMPTY_SUBTREE = hashJoined('\0');
+const EIGHT_EMPTY_SUBTREES = foldedRoot(Array(8).fill(EMPTY_SUBTREE)) ?? '';
+
+function leaves({ items }: BlockBody, kinds: number[], leaf: (start: number, end: number) => Digest): Digest[] {
+  const found: Digest[] = [];
+  for (let i = 0; i < items.length; i += 3) {
+    if (kinds.includes(items[i] ?? 0)) found.push(leaf(items[i + 1] ?? 0, items[i + 2] ?? 0));
+  }
+  return found;
+}
+
+const paddedSubtree = (body: BlockBody, kinds: number[]) =>
+  paddedRoot(leaves(body, kinds, (start, end) => sha384(body.plain.subarray(start, end))));
+
+function rootsWithoutFooter(body: BlockBody): Roots {
+  const previous = toDigest(body.previousHash);
+  const state = toDigest(body.stateHash);
+  const root = (...subtrees: number[][]) => subtrees.map((kinds) => paddedSubtree(body, kinds));
+  const inputs = [eventHeader, transaction];
+  const outputs = [result, output, stateChanges];
+  return {
+    A1: toHex(paddedRoot([previous, ...root(inputs, outputs), state])),
+    A2: toHex(paddedRoot([previous, ...root([...inputs, roundHeader], [...outputs, header]), state])),
+    B: toHex(paddedRoot([previous, state, ...root(...SUBTREES), ZERO])),
+  };
+}
+
+function paddedRootWithFooter(body: BlockBody, hashes: Digest[]): Roots {
+  const slots = paddedRoot([...hashes, ...SUBTREES.map((kinds) => paddedSubtree(body, kinds))]);
+  return { C: toHex(hashJoined(sha384(body.timestamp), hashJoined(slots, paddedRoot(Array(8).fill(ZERO))))) };
+}
+
+function foldedRoots(body: BlockBody, hashes: Digest[]): Roots {
+  const leaf = (start: number, end: number) => leafAt(body.plain, start, end);
+  const subtrees = SUBTREES.map((kinds) => foldedRoot(leaves(body, kinds, leaf)));
+  const slots = (empty: Digest) => foldedRoot([...hashes, ...subtrees.map((root) => root ?? empty)]) ?? empty;
+  const time = hashJoined('\0', toDigest(body.timestamp));
+  const filled = slots(EMPTY_SUBTREE);
+  return {
+    D: toHex(node(time, hashJoined('\x01', slots(ZERO)))),
+    E: toHex(node(time, hashJoined('\x01', filled))),
+    F: toHex(node(time, node(filled, EIGHT_EMPTY_SUBTREES))),
+  };
+}
+
+/** Neighbouring schemes are computed too: a development build can carry one version and the next one's scheme. */
+export function rootsOf(body: BlockBody, version: string | undefined): Roots {
+  if (!body.earlierBlocksHash) return rootsWithoutFooter(body);
+  const hashes = [body.previousHash, body.earlierBlocksHash, body.stateHash].map(toDigest);
+  return { ...(minorOf(version) <= 71 && paddedRootWithFooter(body, hashes)), ...foldedRoots(body, hashes) };
+}

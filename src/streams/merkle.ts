@@ -1,0 +1,58 @@
+import { hash } from 'node:crypto';
+
+/**
+ * A SHA-384 digest, one character for each byte. A block needs thousands of small hashes, and a string costs far less
+ * to make and to collect than a Buffer.
+ */
+export type Digest = string;
+
+export const toDigest = (bytes: Buffer): Digest => bytes.toString('latin1');
+export const toHex = (digest: Digest) => Buffer.from(digest, 'latin1').toString('hex');
+export const sha384 = (bytes: Uint8Array): Digest => hash('sha384', bytes, 'binary');
+export const hashJoined = (...parts: Digest[]) => sha384(Buffer.from(parts.join(''), 'latin1'));
+
+const EMPTY = hashJoined();
+
+/** The tree of releases before 0.71: padded to a power of two, with no prefix bytes. */
+export function paddedRoot(leaves: Digest[]): Digest {
+  let level = leaves;
+  for (let padding = EMPTY; level.length > 1; padding = hashJoined(padding, padding)) {
+    const above: Digest[] = [];
+    for (let i = 0; i < level.length; i += 2) above.push(hashJoined(level[i] ?? padding, level[i + 1] ?? padding));
+    level = above;
+  }
+  return level[0] ?? EMPTY;
+}
+
+/** The hash of a zero byte and `bytes[start..end]`. The byte before is borrowed for the prefix, to save a copy. */
+export function leafAt(bytes: Buffer, start: number, end: number): Digest {
+  const borrowed = bytes[start - 1] ?? 0;
+  bytes[start - 1] = 0;
+  const digest = sha384(new Uint8Array(bytes.buffer, bytes.byteOffset + start - 1, end - start + 1));
+  bytes[start - 1] = borrowed;
+  return digest;
+}
+
+const pair = Buffer.alloc(97, 2);
+
+export function node(left: Digest, right: Digest): Digest {
+  if (left.length + right.length !== 96) return hashJoined('\x02', left, right);
+  pair.write(left, 1, 'latin1');
+  pair.write(right, 1 + left.length, 'latin1');
+  return sha384(pair);
+}
+
+/** The tree of releases from 0.71: a node with no sibling moves up as it is. Undefined for no leaves. */
+export function foldedRoot(leaves: Digest[]): Digest | undefined {
+  let level = leaves;
+  while (level.length > 1) {
+    const above: Digest[] = [];
+    for (let i = 0; i < level.length; i += 2) {
+      const left = level[i] ?? '';
+      const right = level[i + 1];
+      above.push(right === undefined ? left : node(left, right));
+    }
+    level = above;
+  }
+  return level[0];
+}
