@@ -1,0 +1,115 @@
+import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { formatInstant } from '../../src/streams/time.ts';
+import { findBlocks, readBlock } from './block-reader.ts';
+import { pathProblem } from './files.ts';
+import { JavaException, logLine, print, sleep } from './java.ts';
+import type { Command, parseCommand } from './picocli.ts';
+import { applyRound, depart, loadState, saveState } from './replay.ts';
+import type { Run } from './run.ts';
+
+export interface Invocation {
+  run: Run;
+  stateDirectory: string;
+  options: ReturnType<typeof parseCommand>;
+  /** Appends to validator.log. */
+  log(line: string): void;
+}
+
+export const applyBlocksCommand = (nativeRate: boolean): Command => ({
+  name: 'operator apply-blocks',
+  positionals: [],
+  // There is no help option: `--help` gets the usage with exit code 2.
+  options: {
+    'block-stream-dir': { short: 'd', value: 'blockStreamDirectory', required: true },
+    'expected-hash': { short: 'h', value: 'expectedHash' },
+    'node-id': { short: 'id', value: 'selfId', required: true },
+    out: { short: 'o', value: 'outputPath' },
+    'target-round': { short: 't', value: 'targetRound' },
+    ...(nativeRate && { rate: { short: 'r', value: 'roundsPerSecond' } }),
+  },
+});
+
+const WORKFLOW = 'com.hedera.statevalidation.blockstream.BlockStreamRecoveryWorkflow';
+const failure = (message: string) => new JavaException('java.lang.RuntimeException', message, `${WORKFLOW}.applyBlocks`);
+
+/** It remembers only the last round that it let through, so time that is lost stays lost. */
+function rateLimiter(rate = -1): () => void {
+  let last: number | undefined;
+  return () => {
+    if (rate < 0) return;
+    while (last !== undefined && performance.now() - last < 1000 / rate) sleep(1);
+    last = performance.now();
+  };
+}
+
+function progressReporter(total: number | undefined): (done: number) => void {
+  let reported = 0;
+  return (done) => {
+    if (total === undefined) {
+      if (done % 1000 === 0) print(`Block stream recovery: ${done} processed`);
+      return;
+    }
+    const percent = Math.floor((done * 10) / total) * 10;
+    if (percent > reported) print(`Block stream recovery: ${percent}%`);
+    reported = percent;
+  };
+}
+
+function checkContiguous(numbers: number[]): void {
+  const missing = (numbers.at(-1) ?? -1) - (numbers[0] ?? 0) + 1 - new Set(numbers).size;
+  if (missing > 0) throw failure(`Block stream directory is missing ${missing} block file(s)`);
+}
+
+export function applyBlocks({ run, stateDirectory, options, log }: Invocation): number {
+  const directory = options.text('block-stream-dir') ?? '';
+  const [nodeId = 0, target] = [options.whole('node-id'), options.whole('target-round')];
+  const waitForTurn = rateLimiter(options.whole('rate', 'an int'));
+  const problem = pathProblem(directory, 'directory');
+  if (problem) throw options.refuse(problem);
+  const input = resolve(stateDirectory);
+  if (!existsSync(input)) throw failure(`State directory does not exist: ${input}`);
+
+  const files = findBlocks(directory);
+  checkContiguous(files.map((file) => file.number));
+  log(logLine('INFO', 'BlockStreamRecoveryWorkflow', `Block file contiguity validated: ${files.length} files`));
+  const state = loadState(run, input);
+  const start = state.round;
+  const report = progressReporter(target === undefined ? undefined : target - start);
+  let current = start;
+  for (const file of files) {
+    const { rounds, time } = readBlock(file.path);
+    for (const round of rounds) {
+      if (current === start && round.number <= start) continue;
+      if (current === start && round.number > start + 1) {
+        throw failure(
+          "Given blockstream doesn't have a proper starting round. " +
+            `Must have a block item with a round = ${start + 1}. The oldest round found is ${round.number}`,
+        );
+      }
+      if (target !== undefined && round.number > target) break;
+      if (round.number !== current + 1) {
+        throw failure(`Unexpected round number. Expected = ${current + 1}, actual = ${round.number}`);
+      }
+      waitForTurn();
+      applyRound(run, state, round);
+      current = round.number;
+      if (run.settings.progress ?? true) report(current - start);
+      // The round number is in a singleton, and a block carries those changes only at its close.
+      if (round !== rounds.at(-1)) continue;
+      state.round = current;
+      if (time !== undefined) state.time = formatInstant(time);
+    }
+  }
+  if (target !== undefined && current !== target) {
+    throw failure(`Block stream is incomplete. Expected target round is ${target}, last applied round is ${current}`);
+  }
+  if (state.round !== current) depart(state, 'singletons', 'torn');
+
+  saveState(run, state, { input, output: resolve(options.text('out') ?? 'out'), nodeId, log });
+  const expected = options.text('expected-hash');
+  if (expected && expected !== state.hash) {
+    throw failure(`Excepted and actual hashes do not match. \n Expected: ${expected} \n Actual: ${state.hash} `);
+  }
+  return 0;
+}
