@@ -63,7 +63,10 @@ function recover(run: Run, options: ReturnType<typeof parseCommand>): void {
   if (problem) throw options.refuse(problem);
   if (generation === 'A') statSync(resolve('config.txt'));
   else if (!options.has('config')) {
-    throw nullPointer('filePath must not be null', 'com.swirlds.config.extensions.sources.LegacyFileConfigSource.<init>');
+    throw nullPointer(
+      'filePath must not be null',
+      'com.swirlds.config.extensions.sources.LegacyFileConfigSource.<init>',
+    );
   }
 
   const input = resolve(takesFile ? dirname(statePath) : statePath);

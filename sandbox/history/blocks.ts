@@ -56,7 +56,9 @@ const schemeAt = (minor: number): Scheme => schemeOf(`0.${minor}.0`) ?? (minor >
 function buildBlock(network: Network, { from, to }: RoundRange, number: number, previous: Buffer) {
   const [version, minor, time] = [network.versionAt(from), network.minorAt(from), network.eventTime(from, 0)];
   const stamp = minor > 60 ? [timestamp(4, time)] : [nested(4, previous), ...(minor > 58 ? [timestamp(5, time)] : [])];
-  const items = [item(ITEM.header, semanticVersion(1, version), semanticVersion(2, version), integer(3, number), ...stamp)];
+  const items = [
+    item(ITEM.header, semanticVersion(1, version), semanticVersion(2, version), integer(3, number), ...stamp),
+  ];
   for (let round = from; round <= to; round++) items.push(...roundItems(network, round));
   items.push(closingChanges(network, to));
 

@@ -31,7 +31,8 @@ export const applyBlocksCommand = (nativeRate: boolean): Command => ({
 });
 
 const WORKFLOW = 'com.hedera.statevalidation.blockstream.BlockStreamRecoveryWorkflow';
-const failure = (message: string) => new JavaException('java.lang.RuntimeException', message, `${WORKFLOW}.applyBlocks`);
+const failure = (message: string) =>
+  new JavaException('java.lang.RuntimeException', message, `${WORKFLOW}.applyBlocks`);
 
 /** It remembers only the last round that it let through, so time that is lost stays lost. */
 function rateLimiter(rate = -1): () => void {

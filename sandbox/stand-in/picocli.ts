@@ -19,7 +19,9 @@ const synopsis = (name: string, { value }: Option) => `--${name}${value ? `=<${v
 
 export function usage({ name, options, positionals }: Command): string {
   const entries = Object.entries(options);
-  const words = entries.map(([key, option]) => (option.required ? synopsis(key, option) : `[${synopsis(key, option)}]`));
+  const words = entries.map(([key, option]) =>
+    option.required ? synopsis(key, option) : `[${synopsis(key, option)}]`,
+  );
   return [
     ['Usage:', name, ...words, ...positionals.map((label) => `<${label}>`)].join(' '),
     ...entries.map(([key, option]) => `  ${option.short ? `-${option.short},` : '   '} ${synopsis(key, option)}`),

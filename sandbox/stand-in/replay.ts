@@ -44,7 +44,11 @@ export function loadState({ settings, fails }: Run, directory: string): State {
   const state = openState(directory);
   if (release && compareVersions(release, state.version) < 0) {
     const message = `Cannot downgrade from ${state.version} to ${release}`;
-    throw new JavaException('java.lang.IllegalStateException', message, 'com.hedera.node.app.Hedera.onStateInitialized');
+    throw new JavaException(
+      'java.lang.IllegalStateException',
+      message,
+      'com.hedera.node.app.Hedera.onStateInitialized',
+    );
   }
   if (release && compareVersions(release, state.version) > 0) {
     if (!state.freeze) depart(state, 'creationSoftwareVersion', release);

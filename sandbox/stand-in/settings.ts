@@ -39,8 +39,8 @@ export interface StandInOptions {
 const text = (value: string) => value;
 const number = (value: string) => (value !== '' && Number.isFinite(Number(value)) ? Number(value) : undefined);
 const oneOf =
-  <const Value>(...values: Value[]) =>
-  (value: string) =>
+  <const Values extends unknown[]>(...values: Values) =>
+  (value: string): Values[number] | undefined =>
     values.find((candidate) => String(candidate) === value);
 const flag = oneOf(true, false);
 
