@@ -43,7 +43,7 @@ export interface StateOptions extends StateShape {
 export const DEFAULT_VERSION = '0.74.0';
 const FORMAT = 1;
 const dataPath = (directory: string, name = '') => join(directory, 'data', 'state', name);
-const CONTENT = 'stand-in-state.json';
+export const contentPath = (directory: string) => dataPath(directory, 'stand-in-state.json');
 
 /** Repeatable bytes that do not compress. */
 export function noise(length: number, ...seed: (string | number)[]): Buffer {
@@ -73,7 +73,7 @@ export function writeState(directory: string, options: StateOptions): string {
 }
 
 export function readState(directory: string): State {
-  const { format, ...state } = JSON.parse(readFileSync(dataPath(directory, CONTENT), 'utf8'));
+  const { format, ...state } = JSON.parse(readFileSync(contentPath(directory), 'utf8'));
   if (format !== FORMAT) throw new Error(`Unknown stand-in state format ${format}`);
   return state;
 }
@@ -96,7 +96,7 @@ export function writeData(directory: string, state: State, previous?: string): v
     return name;
   });
   const ballast = { ...state.ballast, names, next: (next + changed) % Math.max(names.length, 1) };
-  writeFileSync(dataPath(directory, CONTENT), JSON.stringify({ format: FORMAT, ...state, ballast }));
+  writeFileSync(contentPath(directory), JSON.stringify({ format: FORMAT, ...state, ballast }));
 }
 
 const mnemonic = (hash: string) => `stand-in-${hash.slice(0, 4)}-${hash.slice(4, 8)}`;
@@ -130,8 +130,8 @@ export function writeDescription(
   const files = {
     ...(state.signedStateFile
       ? { 'SignedState.swh': label, 'signatureSet.bin': label, 'currentAddressBook.txt': label }
-      : // An empty protobuf message takes no bytes, and a tool's output has no signatures.
-        { 'signatureSet.pbj': writer.signed ? label : '', 'currentRoster.json': '{"rosterEntries":[]}\n' }),
+      : // A tool's output has no signatures, and the real file is then one byte long.
+        { 'signatureSet.pbj': writer.signed ? label : '\0', 'currentRoster.json': '{"rosterEntries":[]}\n' }),
     'hashInfo.txt': `(root) VirtualMap / ${mnemonic(state.hash)}\n`,
     'settingsUsed.txt': label,
     'stateMetadata.txt': metadata.map(([key, value]) => `${`${key}:`.padEnd(37)}${value}\n`).join(''),

@@ -57,9 +57,16 @@ function progressReporter(total: number | undefined): (done: number) => void {
   };
 }
 
-function checkContiguous(numbers: number[]): void {
-  const missing = (numbers.at(-1) ?? -1) - (numbers[0] ?? 0) + 1 - new Set(numbers).size;
-  if (missing > 0) throw failure(`Block stream directory is missing ${missing} block file(s)`);
+function checkContiguous(numbers: number[], log: Invocation['log']): void {
+  if (numbers.length < 2) return;
+  const [first = 0, last = 0] = [numbers[0], numbers.at(-1)];
+  const missing = last - first + 1 - new Set(numbers).size;
+  if (missing > 0) {
+    const ends = `First present block = ${first}, last present block = ${last}.`;
+    throw failure(`Block stream directory is missing ${missing} block file(s). ${ends}`);
+  }
+  const found = `${numbers.length} block files present, range [${first}, ${last}]`;
+  log(logLine('INFO', 'BlockStreamRecoveryWorkflow', `Block file contiguity validated: ${found}`));
 }
 
 export function applyBlocks({ run, stateDirectory, options, log }: Invocation): number {
@@ -72,8 +79,8 @@ export function applyBlocks({ run, stateDirectory, options, log }: Invocation): 
   if (!existsSync(input)) throw failure(`State directory does not exist: ${input}`);
 
   const files = findBlocks(directory);
-  checkContiguous(files.map((file) => file.number));
-  log(logLine('INFO', 'BlockStreamRecoveryWorkflow', `Block file contiguity validated: ${files.length} files`));
+  const numbers = files.map((file) => file.number);
+  checkContiguous(numbers, log);
   const state = loadState(run, input);
   const start = state.round;
   const report = progressReporter(target === undefined ? undefined : target - start);

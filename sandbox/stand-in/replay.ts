@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import { existsSync, mkdirSync, statSync, truncateSync } from 'node:fs';
+import { existsSync, linkSync, mkdirSync, rmSync, statSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { compareVersions, digest, foldRound, type Round } from '../ledger.ts';
-import { ballastPaths, readState, type State, writeData, writeDescription } from '../state.ts';
+import { ballastPaths, contentPath, readState, type State, writeData, writeDescription } from '../state.ts';
 import { JavaException, logLine, OUT_OF_MEMORY, sleep, stackTrace } from './java.ts';
 import type { Run } from './run.ts';
 
@@ -30,6 +30,15 @@ export function openState(directory: string): State {
   }
 }
 
+/** The real tools link a state's files into their working directory, which must therefore share its filesystem. */
+function linkIntoWorkingDirectory(directory: string): void {
+  const temporary = join('data', 'saved', 'swirlds-tmp');
+  const link = join(temporary, randomUUID());
+  mkdirSync(temporary, { recursive: true });
+  linkSync(contentPath(directory), link);
+  rmSync(link);
+}
+
 function injectedCrash(where: string): JavaException {
   const cause = new JavaException('java.lang.IllegalStateException', `Stand-in failure ${where}`, HANDLER);
   return new JavaException('java.lang.RuntimeException', 'Replay failed', HANDLER, cause);
@@ -42,6 +51,7 @@ export function loadState({ settings, fails }: Run, directory: string): State {
   const failsLater = crashAtRound ?? outOfMemoryAtRound ?? hangAtRound ?? (failSnapshot || outputRoundOffset);
   if (settings.failRuns !== undefined && !failsLater && fails()) throw injectedCrash('while loading the state');
   const state = openState(directory);
+  linkIntoWorkingDirectory(directory);
   if (release && compareVersions(release, state.version) < 0) {
     const message = `Cannot downgrade from ${state.version} to ${release}`;
     throw new JavaException(
@@ -92,7 +102,7 @@ export function saveState({ settings, fails }: Run, state: State, { input, outpu
   const failure = settings.failSnapshot && fails() ? settings.failSnapshot : false;
   try {
     if (failure !== true) writeData(output, state, input);
-    if (failure === 'partial') truncateSync(join(output, 'data/state/stand-in-state.json'), 10);
+    if (failure === 'partial') truncateSync(contentPath(output), 10);
     if (failure) throw new JavaException('java.io.IOException', 'Stand-in failure in the snapshot', WRITER);
   } catch (error) {
     const message = `Unable to write a snapshot on demand for round ${state.round} to ${output}.`;
