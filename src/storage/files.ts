@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { constants } from 'node:fs';
 import { chmod, copyFile, mkdir, open, rename, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { errnoOf } from '../job/errors.ts';
+import { asReplayError, errnoOf } from '../job/errors.ts';
 
 /** Starts the name of everything that is still being written. */
 export const UNFINISHED = '.hiero-replay-tmp-';
@@ -52,3 +52,6 @@ export async function sync(path: string): Promise<void> {
     await handle.close();
   }
 }
+
+/** For the edge of this module, where every failure is a ReplayError. */
+export const rethrow = (error: unknown) => Promise.reject(asReplayError(error));

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { invalid } from '../job/errors.ts';
-import type { ListRequest } from './source.ts';
+import type { ListRequest, ReplaySource, StoredObject } from './source.ts';
 
 export const PAGE_SIZE = 1000;
 
@@ -27,4 +27,15 @@ export function pathOfKey(directory: string, key: string): string {
     `The key ${JSON.stringify(key)} cannot be a file below ${directory}.`,
     'Rename or remove that object: no part of its key may be empty, "." or "..".',
   );
+}
+
+export async function listAll(source: ReplaySource, prefix = ''): Promise<StoredObject[]> {
+  const objects: StoredObject[] = [];
+  let after: string | undefined;
+  do {
+    const page = await source.list({ prefix, after });
+    objects.push(...page.objects);
+    after = page.next;
+  } while (after !== undefined);
+  return objects;
 }

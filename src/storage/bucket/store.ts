@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { asReplayError } from '../../job/errors.ts';
+import { rethrow } from '../files.ts';
 import { compareKeys, pageSizeOf } from '../keys.ts';
 import { inParallel } from '../parallel.ts';
 import type { ByteRange, Listing, ListRequest, ObjectStore, StorageSettings, StoredObject } from '../source.ts';
@@ -7,8 +7,6 @@ import { Bucket } from './bucket.ts';
 import { serviceOf } from './clients.ts';
 import { isNoSuchKey, statusOf } from './failures.ts';
 import { downloadFile, uploadFile } from './transfers.ts';
-
-const rethrow = (error: unknown) => Promise.reject(asReplayError(error));
 
 /** A prefix in S3, or in anything that speaks its API. */
 export class BucketStore implements ObjectStore {
