@@ -1,4 +1,6 @@
-export type StreamKind = 'events' | 'blocks';
+import type { StreamKind } from '../streams/facts.ts';
+
+export type { StreamKind };
 
 /** Both ends are included. */
 export interface RoundRange {

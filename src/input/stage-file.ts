@@ -1,0 +1,47 @@
+import { hash } from 'node:crypto';
+import { link, realpath, writeFile } from 'node:fs/promises';
+import { basename, join } from 'node:path';
+import { inflateBlock } from '../streams/block.ts';
+import { encodingOf } from '../streams/compression.ts';
+import { stagedBlockName } from '../streams/names.ts';
+import { checked, fromAnyCopy, type Parsed, parseFile, pathOf, readBytes, type StreamFile } from './stream-file.ts';
+
+/** A checked file in the form that the tool reads. */
+export interface Stageable extends Parsed {
+  name: string;
+  bytes: Buffer;
+  /** `bytes` differ from the source's. */
+  converted: boolean;
+  /** SHA-256 of the uncompressed content. */
+  contentHash: Buffer;
+}
+
+function prepare(file: StreamFile, stored: Buffer): Stageable {
+  const isBlock = file.kind === 'blocks';
+  const plain = isBlock ? inflateBlock(pathOf(file), stored) : stored;
+  const encoding = isBlock ? encodingOf(stored) : 'plain';
+  return {
+    ...checked(file, parseFile(file.kind, pathOf(file), plain)),
+    name: isBlock ? stagedBlockName(file.position, encoding === 'gzip') : basename(file.key),
+    bytes: encoding === 'zstd' ? plain : stored,
+    converted: encoding === 'zstd',
+    contentHash: hash('sha256', plain, 'buffer'),
+  };
+}
+
+/** `fetched` is the first copy's bytes, where reading them has already begun. */
+export const readStageable = (file: StreamFile, fetched?: () => Promise<Buffer>) =>
+  fromAnyCopy(file, async (copy) => prepare(copy, await (copy === file && fetched ? fetched() : readBytes(copy))));
+
+/** The tools only read their input, so a local file can be shared with them. */
+export async function place({ file, name, bytes, converted }: Stageable, directory: string): Promise<void> {
+  const path = join(directory, name);
+  if (file.source.kind === 'directory' && !converted) {
+    try {
+      return await link(await realpath(pathOf(file)), path);
+    } catch {
+      // Another file system, or another owner. If the trouble is the directory's, the write reports it.
+    }
+  }
+  await writeFile(path, bytes, { flag: 'wx' });
+}

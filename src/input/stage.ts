@@ -1,0 +1,106 @@
+import { createHash } from 'node:crypto';
+import { ReplayError } from '../job/errors.ts';
+import { type Settled, walkChain } from './chain.ts';
+import type { Fallbacks } from './fallbacks.ts';
+import { Links } from './links.ts';
+import { filesOfRange } from './range.ts';
+import { type Pending, readAhead } from './read-ahead.ts';
+import { place, readStageable, type Stageable } from './stage-file.ts';
+import type { RoundRange, StagedInput, StageOptions } from './stream.ts';
+import { pathOf, readBytes } from './stream-file.ts';
+import type { StreamView } from './stream-view.ts';
+import { Timeline } from './timeline.ts';
+
+/** Positions: where checking starts, the first and last file to stage, and the stream's last finished file. */
+interface Span {
+  start: bigint;
+  first: bigint;
+  last: bigint;
+  end: bigint;
+}
+
+export async function spanOf(view: StreamView, range: RoundRange, continues: boolean): Promise<Span> {
+  const { first, last } = await filesOfRange(view, range);
+  // Segments of events overlap by a file, so their link is checked anyway.
+  const overlaps = first.kind === 'events' && (await view.head(first)).firstRound !== range.fromRound;
+  const previous = continues && !overlaps ? await view.previous(first) : undefined;
+  const end = (await view.bounds()).last.file.position;
+  return { start: (previous ?? first).position, first: first.position, last: last.position, end };
+}
+
+/** Files wait in their stored form, and are inflated one at a time, so that the bound in bytes holds. */
+async function* fetchFrom(view: StreamView, { start, last, end }: Span): AsyncGenerator<Pending<Stageable>> {
+  const files = view.index.range(start, end);
+  for await (const { file, result } of readAhead(files, readBytes, { through: last + 1n })) {
+    let parsed: Promise<Stageable> | undefined;
+    yield { file, result: () => (parsed ??= readStageable(file, result)) };
+  }
+}
+
+function referenceOf({ parsed, next }: Settled<Stageable>, toRound: number): StagedInput['reference'] {
+  if (parsed.facts.kind !== 'blocks') return undefined;
+  const { number, lastRound } = parsed.facts;
+  if (lastRound !== toRound) return { missing: `round ${toRound} is inside block ${number}, not at its end` };
+  const wanted = `block ${number + 1}, which records the state hash after round ${toRound},`;
+  if (!next) return { missing: `${wanted} is not there yet` };
+  if (next instanceof ReplayError) return { missing: `${wanted} cannot be used: ${next.message}` };
+  return next.parsed.facts.kind === 'blocks'
+    ? { hash: next.parsed.facts.startStateHash, block: number + 1 }
+    : undefined;
+}
+
+export async function stage(
+  view: StreamView,
+  span: Span,
+  { fromRound, toRound }: RoundRange,
+  { directory, continues, continued, signal }: StageOptions,
+  fallbacks?: Fallbacks,
+): Promise<StagedInput> {
+  const links = { verified: 0, unknown: 0 };
+  const staged: StagedInput = { directory, files: 0, bytes: 0, digest: '', links, timeline: [], substitutions: [] };
+  const digest = createHash('sha256');
+  const timeline = new Timeline();
+
+  async function accept({ parsed, link, reason }: Settled<Stageable>): Promise<void> {
+    const { file, facts } = parsed;
+    await place(parsed, directory);
+    if (staged.files++ === 0 && facts.firstRound === fromRound) {
+      timeline.add({ round: fromRound - 1, time: facts.startTime });
+      if (facts.kind === 'blocks') staged.startStateHash = facts.startStateHash;
+    }
+    staged.bytes += file.size;
+    digest.update(parsed.contentHash);
+    if (link) links[link]++;
+    if (reason !== undefined) staged.substitutions.push({ file: parsed.name, from: pathOf(file), reason });
+  }
+
+  // A run of fallback files proves nothing until it joins a file of the source itself.
+  let anchored = continues;
+  let complete = false;
+  for await (const step of walkChain(
+    span.start,
+    fetchFrom(view, span),
+    new Links(),
+    fallbacks?.spares(readStageable),
+  )) {
+    signal?.throwIfAborted();
+    const { file, facts } = step.parsed;
+    anchored ||= step.reason === undefined;
+    if (!complete) {
+      if (file.position >= span.first) await accept(step);
+      for (const end of facts.ends) if (end.round >= fromRound - 1 && end.round <= toRound) timeline.add(end);
+      complete = file.position >= span.last;
+      const reference = complete && referenceOf(step, toRound);
+      if (reference) staged.reference = reference;
+    }
+    const mustHold = continued || step.reason !== undefined;
+    if (complete && anchored && !(mustHold && step.next instanceof ReplayError)) {
+      return { ...staged, digest: digest.digest('hex'), timeline: timeline.points() };
+    }
+  }
+  throw new ReplayError(
+    'CONTINUITY_GAP',
+    `The files for rounds ${fromRound} to ${toRound} do not join up with the stream at ${view.location}.`,
+    'Check that nothing removes files from there, and that each fallback is a stream of the same network.',
+  );
+}
