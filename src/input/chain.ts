@@ -44,7 +44,7 @@ export async function* walkChain<T extends Parsed>(
     }
   }
 
-  async function follow({ parsed, reason }: Step<T>): Promise<Step<T> | ReplayError | undefined> {
+  async function follow({ parsed, reason }: Step<T>, from?: Spares<T>): Promise<Step<T> | ReplayError | undefined> {
     while (upcoming && upcoming.file.position <= parsed.file.position) upcoming = (await files.next()).value;
     if (!upcoming) return undefined;
     try {
@@ -55,7 +55,7 @@ export async function* walkChain<T extends Parsed>(
       throw new ReplayError('CONTINUITY_GAP', `${reason} Its copy has a hash scheme that cannot be checked.`, hint);
     } catch (error) {
       const fault = asFault(error);
-      for await (const spare of spares?.after(parsed) ?? []) {
+      for await (const spare of from?.after(parsed) ?? []) {
         if (verifies(parsed, spare)) return { parsed: spare, link: 'verified', reason: fault.message };
       }
       return fault;
@@ -63,8 +63,11 @@ export async function* walkChain<T extends Parsed>(
   }
 
   async function open(): Promise<Step<T>> {
-    const absent = new ReplayError('CONTINUITY_GAP', 'The source lacks this file.', 'Restore it.');
-    const own = upcoming?.file.position === start ? await upcoming.result().catch(asFault) : absent;
+    if (upcoming?.file.position !== start) {
+      const hint = 'Start from a later state, or give a stream that starts earlier as the source.';
+      throw new ReplayError('INPUT_MISSING', 'The range starts before the first file of its source.', hint);
+    }
+    const own = await upcoming.result().catch(asFault);
     if (!(own instanceof ReplayError)) return { parsed: own };
     for await (const spare of spares?.at(start) ?? []) return { parsed: spare, reason: own.message };
     throw spares?.failed(own) ?? own;
@@ -72,12 +75,13 @@ export async function* walkChain<T extends Parsed>(
 
   /** A block that parses may still be the altered one of a broken pair. */
   async function settle(previous: T | undefined, step: Step<T>): Promise<Settled<T>> {
-    const next = await follow(step);
+    // With no link before it, a fallback's file must be vouched for by the source's own next file.
+    const next = await follow(step, previous || step.reason === undefined ? spares : undefined);
     if (!(next instanceof ReplayError) || !spares) return { ...step, next };
     for await (const spare of spares.at(step.parsed.file.position)) {
       if (previous && !verifies(previous, spare)) continue;
       const other: Step<T> = { parsed: spare, link: previous && 'verified', reason: step.reason ?? next.message };
-      const retried = await follow(other);
+      const retried = await follow(other, previous && spares);
       if (!(retried instanceof ReplayError)) return { ...other, next: retried };
     }
     return { ...step, next: spares.failed(next) };

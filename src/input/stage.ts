@@ -7,7 +7,7 @@ import { filesOfRange } from './range.ts';
 import { type Pending, readAhead } from './read-ahead.ts';
 import { place, readStageable, type Stageable } from './stage-file.ts';
 import type { RoundRange, StagedInput, StageOptions } from './stream.ts';
-import { pathOf, readBytes } from './stream-file.ts';
+import { asFault, pathOf, readBytes } from './stream-file.ts';
 import type { StreamView } from './stream-view.ts';
 import { Timeline } from './timeline.ts';
 
@@ -26,6 +26,14 @@ export async function spanOf(view: StreamView, range: RoundRange, continues: boo
   const previous = continues && !overlaps ? await view.previous(first) : undefined;
   const end = (await view.bounds()).last.file.position;
   return { start: (previous ?? first).position, first: first.position, last: last.position, end };
+}
+
+/** A fallback's files prove nothing about each other, so checking starts at a sound file of the source itself. */
+async function anchorOf(view: StreamView, start: bigint): Promise<bigint> {
+  for (let file = await view.index.before(start + 1n); file; file = await view.index.before(file.position)) {
+    if (!((await view.parsed(file).catch(asFault)) instanceof ReplayError)) return file.position;
+  }
+  return start;
 }
 
 /** Files wait in their stored form, and are inflated one at a time, so that the bound in bytes holds. */
@@ -53,7 +61,7 @@ export async function stage(
   view: StreamView,
   span: Span,
   { fromRound, toRound }: RoundRange,
-  { directory, continues, continued, signal }: StageOptions,
+  { directory, continued, signal }: StageOptions,
   fallbacks?: Fallbacks,
 ): Promise<StagedInput> {
   const links = { verified: 0, unknown: 0 };
@@ -74,33 +82,21 @@ export async function stage(
     if (reason !== undefined) staged.substitutions.push({ file: parsed.name, from: pathOf(file), reason });
   }
 
-  // A run of fallback files proves nothing until it joins a file of the source itself.
-  let anchored = continues;
-  let complete = false;
-  for await (const step of walkChain(
-    span.start,
-    fetchFrom(view, span),
-    new Links(),
-    fallbacks?.spares(readStageable),
-  )) {
+  const start = fallbacks ? await anchorOf(view, span.start) : span.start;
+  const files = fetchFrom(view, { ...span, start });
+  for await (const step of walkChain(start, files, new Links(), fallbacks?.spares(readStageable))) {
     signal?.throwIfAborted();
     const { file, facts } = step.parsed;
-    anchored ||= step.reason === undefined;
-    if (!complete) {
-      if (file.position >= span.first) await accept(step);
-      for (const end of facts.ends) if (end.round >= fromRound - 1 && end.round <= toRound) timeline.add(end);
-      complete = file.position >= span.last;
-      const reference = complete && referenceOf(step, toRound);
-      if (reference) staged.reference = reference;
-    }
-    const mustHold = continued || step.reason !== undefined;
-    if (complete && anchored && !(mustHold && step.next instanceof ReplayError)) {
-      return { ...staged, digest: digest.digest('hex'), timeline: timeline.points() };
-    }
+    if (file.position >= span.first) await accept(step);
+    for (const end of facts.ends) if (end.round >= fromRound - 1 && end.round <= toRound) timeline.add(end);
+    if (file.position < span.last) continue;
+    if (step.next instanceof ReplayError && (continued || step.reason !== undefined)) throw step.next;
+    const reference = referenceOf(step, toRound);
+    return { ...staged, digest: digest.digest('hex'), timeline: timeline.points(), ...(reference && { reference }) };
   }
   throw new ReplayError(
-    'CONTINUITY_GAP',
-    `The files for rounds ${fromRound} to ${toRound} do not join up with the stream at ${view.location}.`,
-    'Check that nothing removes files from there, and that each fallback is a stream of the same network.',
+    'INPUT_MISSING',
+    `The stream at ${view.location} ends before round ${toRound}.`,
+    'Wait for later files or fetch them, or stop at an earlier round.',
   );
 }
