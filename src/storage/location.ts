@@ -2,7 +2,9 @@ import { homedir } from 'node:os';
 import { join, resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { invalid } from '../job/errors.ts';
-import type { SourceKind } from './source.ts';
+import { kindOf } from '../job/location-kind.ts';
+
+export { kindOf };
 
 const FORMS = 'Give a directory, s3://bucket/prefix or gs://bucket/prefix.';
 const BUCKET_NAME = /^[a-z0-9][\w.-]*$/i;
@@ -52,11 +54,6 @@ function resolveBucketUrl(scheme: 's3' | 'gs', rest: string): string {
     throw invalid(`"${bucket}" is not a bucket name, in ${scheme}://${rest}`, hint);
   }
   return `${scheme}://${rest.replace(/\/+$/, '')}`;
-}
-
-export function kindOf(location: string): SourceKind {
-  if (location.startsWith('s3://')) return 's3';
-  return location.startsWith('gs://') ? 'gs' : 'directory';
 }
 
 export function joinLocation(location: string, ...parts: string[]): string {

@@ -1,4 +1,6 @@
-export type SourceKind = 'directory' | 's3' | 'gs';
+import type { SourceKind } from '../job/location-kind.ts';
+
+export type { SourceKind };
 
 /** How to reach buckets. Credentials never appear here: they come from the environment. */
 export interface StorageSettings {

@@ -1,0 +1,33 @@
+import { parseDocument, visit } from 'yaml';
+import { invalid, messageOf } from './errors.ts';
+import { decodeText } from './text.ts';
+
+/** Well above any real job, which is a few hundred bytes. */
+export const DOCUMENT_LIMIT = 1024 * 1024;
+
+/**
+ * Reads YAML or JSON. Every scalar stays text, for its field to interpret: YAML's own typing would turn a hash that
+ * starts with 0x into a rounded number, and release 0.70 into 0.7.
+ */
+export function parseUserDocument(bytes: Uint8Array, name: string): unknown {
+  if (bytes.length > DOCUMENT_LIMIT) {
+    throw invalid(`${name} is larger than the limit of 1 MiB.`, 'Check that this is the file you meant.');
+  }
+  const text = decodeText(bytes, name).replace(/\r\n?/g, '\n');
+  try {
+    const document = parseDocument(text, { schema: 'failsafe', merge: true, logLevel: 'error' });
+    if (document.errors[0]) throw document.errors[0];
+    visit(document, {
+      Scalar(key, node) {
+        if (key !== 'key' && node.type === 'PLAIN' && /^(null|~)$/i.test(String(node.value))) node.value = null;
+      },
+    });
+    return document.toJS();
+  } catch (error) {
+    const [reason] = messageOf(error).split('\n');
+    throw invalid(
+      `${name} is not valid YAML or JSON: ${reason?.replace(/:$/, '')}.`,
+      'Correct that line. Indent with spaces, and quote a value that holds ": " or " #".',
+    );
+  }
+}

@@ -1,0 +1,41 @@
+import { pacedMs, rateOf, type Stretch } from './rate.ts';
+import { type Pace, type Plan, roundsIn } from './record.ts';
+
+/**
+ * When the last segment's rounds are due: nothing after them starts, and they are not reported, before then.
+ * A rate raised since shortens the wait. One lowered since holds from the next segment.
+ */
+export function dueAt(pace: Pace | undefined, rate: string): number {
+  if (!pace) return 0;
+  return pace.startedAt + Math.min(pacedMs(rateOf(pace.rate), pace), pacedMs(rateOf(rate), pace));
+}
+
+const settledAt = (pace: Pace, rate: string) => Math.max(pace.endedAt, dueAt(pace, rate));
+
+/** The time that committed segments have taken, waits included, but not pauses. */
+export const spentMs = (pace: Pace | undefined, rate: string) =>
+  pace ? pace.earlierMs + settledAt(pace, rate) - pace.countedFrom : 0;
+
+/** Where the clock of the achieved rate goes on from, for a segment that starts at `startedAt`. */
+export const countedFrom = (pace: Pace | undefined, rate: string, startedAt: number) =>
+  pace && !pace.broken ? settledAt(pace, rate) : startedAt;
+
+/**
+ * Enters a finished segment. Its time runs from its own start, so time lost before it is not made up, except for
+ * `graceMs`: the launch of a task after a wait is part of keeping the pace, not a stall.
+ */
+export function paceAfter(
+  previous: Pace | undefined,
+  segment: Stretch & { rate: string; startedAt: number; endedAt: number },
+  graceMs: number,
+): Pace {
+  const { rounds, consensusMs, rate, endedAt } = segment;
+  const grace = previous && !previous.broken ? graceMs : 0;
+  const startedAt = Math.max(dueAt(previous, rate), segment.startedAt - grace);
+  const from = countedFrom(previous, rate, startedAt);
+  return { rounds, consensusMs, rate, startedAt, endedAt, countedFrom: from, earlierMs: spentMs(previous, rate) };
+}
+
+export function stretchOf(plan: Plan): Stretch {
+  return { rounds: roundsIn(plan), consensusMs: plan.ranges.reduce((sum, range) => sum + (range.consensusMs ?? 0), 0) };
+}

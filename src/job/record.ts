@@ -1,0 +1,175 @@
+import type { Failure } from './errors.ts';
+import { kindOf } from './location-kind.ts';
+import type { Stretch } from './rate.ts';
+import type { JobSpec } from './spec.ts';
+import type { Ending, Status } from './status.ts';
+import type { Trace } from './trace.ts';
+
+export type Verdict = 'matched' | 'diverged' | 'unverified';
+
+/** Rounds that one backend replays with one toolchain. The worker cuts it into segments. */
+export interface PlannedRange {
+  backend: string;
+  stream: 'events' | 'blocks';
+  fromRound: number;
+  toRound: number;
+  /** Absent where the job gives its own commands. */
+  toolchain?: string;
+  release?: string;
+  consensusMs?: number;
+  /** Absent until listed. It has a cursor while the listing is unfinished. */
+  survey?: { files: number; bytes: number; cursor?: string };
+}
+
+export interface Plan {
+  fromRound: number;
+  toRound: number;
+  state: { round: number; hash?: string; release?: string; bytes: number };
+  nodeId: number;
+  ranges: PlannedRange[];
+  /** The target lies inside a block. */
+  torn: boolean;
+  standIn: boolean;
+  warnings: string[];
+}
+
+export const ACTIVITIES = ['launch', 'download', 'load', 'apply', 'save', 'upload', 'waiting'] as const;
+export type Activity = (typeof ACTIVITIES)[number];
+/** Milliseconds for which each activity kept the job from going on; work that overlapped the tool is not counted. */
+export type Timings = Partial<Record<Activity, number>>;
+
+export interface SegmentRecord {
+  backend: string;
+  toolchain?: string;
+  fromRound: number;
+  toRound: number;
+  hash?: string;
+  /** The hash that it was compared with. */
+  expectedHash?: string;
+  verdict: Verdict;
+  /** Why it is unverified, or what it was compared with. */
+  reason: string;
+  files: number;
+  bytes: number;
+  inputDigest: string;
+  links: { verified: number; unknown: number };
+  /** The first few files that came from a fallback location, and how many did. */
+  substitutions: { file: string; from: string; reason: string }[];
+  substituted: number;
+  /** The job's rate setting when the segment started. */
+  rate: string;
+  consensusMs?: number;
+  /** The consensus time of the resulting state. */
+  consensusTime?: string;
+  startedAt: number;
+  endedAt: number;
+  timings: Timings;
+  spanId: string;
+  fence: number;
+}
+
+/** The last committed segment's claim on the clock. */
+export interface Pace extends Stretch {
+  rate: string;
+  startedAt: number;
+  endedAt: number;
+  /** Where this segment's share of the achieved rate's clock begins. */
+  countedFrom: number;
+  /** That clock's total over earlier segments. */
+  earlierMs: number;
+  /** The job has been stopped since, so the time until the next segment does not count. */
+  broken?: boolean;
+}
+
+/** Why a worker ended, in its own words. */
+export type WorkerReport =
+  | { kind: 'ended' }
+  | { kind: 'interrupted' }
+  | { kind: 'failed'; error: Failure; transient: boolean; diagnostics?: string[] };
+
+/** The lease. Only the worker that holds the current fence may write the job. */
+export interface TaskRecord {
+  fence: number;
+  requestedAt: number;
+  id?: string;
+  /** Set by the one worker that claimed this fence. */
+  worker?: string;
+  heartbeatAt?: number;
+  /** When its silence was first noticed. */
+  silentAt?: number;
+  report?: WorkerReport;
+}
+
+export interface Progress {
+  activity: Activity;
+  round: number;
+  /** When the running segment's tool started. */
+  since?: number;
+}
+
+/** What made the job. */
+export interface Cause {
+  kind: 'cli' | 'library' | 'console' | 'api' | 'schedule' | 'pipeline';
+  id?: string;
+}
+
+/** All that is known of a job. It does not grow as the job runs. Times are milliseconds since the epoch. */
+export interface JobRecord {
+  id: string;
+  spec: JobSpec;
+  status: Status;
+  cause: Cause;
+  trace: Trace;
+  createdAt: number;
+  endedAt?: number;
+  plan?: Plan;
+  /** The execution that drives the job; absent when none should. */
+  execution?: string;
+  /** What a user has asked for, until it is done. */
+  request?: 'step' | 'pause' | 'pause-now' | 'cancel';
+  /** How the current execution is about to end the job. */
+  ending?: Ending;
+  /** The highest fence given out, which is also the number of tasks launched. */
+  fence: number;
+  task?: TaskRecord;
+  /** Faults since the last checkpoint. */
+  failures: number;
+  /** Tasks lost to the platform (Spot, no capacity) since the last checkpoint. */
+  interruptions: number;
+  retryAt?: number;
+  /** When the job last began to wait with no task. */
+  idleSince?: number;
+  checkpoint?: { round: number; hash?: string; ref: string; previous: { round: number; hash?: string } };
+  /** Committed together with the checkpoint, and copied to the job's list of segments afterwards. */
+  lastSegment?: SegmentRecord;
+  segments: number;
+  substituted: number;
+  /** The last round whose hash was checked and equal. */
+  matchedRound?: number;
+  pace?: Pace;
+  progress?: Progress;
+  timings: Timings;
+  /** The segment that ended in the wrong hash. It is never committed. */
+  divergence?: SegmentRecord;
+  /** Where the final state is, or the diverged one. */
+  output?: string;
+  /** Why the job failed, or the fault that it is about to retry. */
+  error?: Failure;
+  /** The last lines of a failed tool's output. */
+  diagnostics?: string[];
+}
+
+export const isPlanned = (plan: Plan | undefined): boolean =>
+  plan?.ranges.every((range) => range.survey && range.survey.cursor === undefined) ?? false;
+
+/** The range that holds a round; the last one, for a round past the end. */
+export const rangeAt = ({ ranges }: Plan, round: number) =>
+  ranges.find((range) => range.toRound >= round) ?? ranges.at(-1);
+
+export const sourceTypeOf = (spec: JobSpec, range: PlannedRange) => kindOf(spec.source[range.stream] ?? '');
+
+export const roundsIn = (range: { fromRound: number; toRound: number }) => range.toRound - range.fromRound + 1;
+
+export function addTimings(total: Timings, more: Timings): Timings {
+  return Object.fromEntries(ACTIVITIES.map((name) => [name, Math.round((total[name] ?? 0) + (more[name] ?? 0))]));
+}

@@ -1,0 +1,108 @@
+import * as z from 'zod';
+import {
+  argument,
+  duration,
+  flag,
+  hash,
+  instant,
+  oneOf,
+  parseWith,
+  positiveNumber,
+  rate,
+  section,
+  text,
+  wholeNumber,
+} from './fields.ts';
+
+const command = z.array(argument).min(1, 'is empty, but must name a program').describe('The program and its arguments');
+const jvmOptions = z.array(argument).optional().describe('Options for the JVM, such as -Xmx32g');
+const args = z.array(argument).optional().describe("Extra arguments for the tool's subcommand");
+
+/** How to start the two tools: in a job for a local run, or in a toolchain's manifest. */
+export const toolCommands = {
+  pcli: section({
+    command,
+    jvmOptions,
+    generation: oneOf('A', 'B', 'C').optional().describe('Which argv the tool takes; found by trying if left out'),
+  }).optional(),
+  applyBlocks: section({
+    command,
+    jvmOptions,
+    nativeRate: flag.optional().describe('Whether the jar has --rate; found by trying if left out'),
+  }).optional(),
+  standIn: flag.optional().describe('These are not the real Hiero tools, and results say so'),
+};
+
+const source = section({
+  events: text.optional().describe("One node's event stream: a directory, s3:// or gs://"),
+  blocks: text.optional().describe("One node's block stream: a directory, s3:// or gs://"),
+  cutoverRound: wholeNumber.optional().describe('The first round to replay from blocks'),
+  fallbacks: section({ events: z.array(text).optional(), blocks: z.array(text).optional() })
+    .optional()
+    .describe("Other nodes' copies, for a missing or damaged file"),
+  upgrades: z
+    .array(section({ round: wholeNumber, release: text }))
+    .optional()
+    .describe('The first round of each later release, for streams that do not record it'),
+}).refine((value) => value.events ?? value.blocks, 'needs events or blocks, or both');
+
+export const storageSettings = section({
+  s3: section({ endpoint: text.optional(), region: text.optional(), requesterPays: flag.optional() }).optional(),
+  gs: section({ endpoint: text.optional(), billingProject: text.optional() }).optional(),
+});
+
+export const jobFields = {
+  name: text.pipe(z.string().max(200, 'is longer than 200 characters')).optional(),
+  source,
+  mode: text.default('auto').describe('auto, event-stream, block-stream, or a registered backend'),
+  state: text.describe('The bootstrap state: the folder that holds stateMetadata.txt'),
+  nodeId: wholeNumber.optional().describe("Default: the state's NODE_ID"),
+  output: text.describe('The final state lands in <output>/<round>/'),
+  targetRound: wholeNumber.optional().describe('Default: as far as the input is complete'),
+  targetTime: instant.optional().describe('Stop at the last round, or block, that ends by this consensus time'),
+  expectedHash: hash.optional().describe('The HASH that the final state must have'),
+  rate: rate.default('max').describe('A ceiling: 50/s, 600/min, 2x (consensus time) or max'),
+  pacing: oneOf('even', 'batch')
+    .optional()
+    .describe('even slows the tool itself; batch runs each segment at full speed and then waits'),
+  segment: section({ rounds: positiveNumber.optional().describe('An upper bound; a block is never split') }).optional(),
+  tools: z
+    .union([text, section(toolCommands)])
+    .optional()
+    .describe("A toolchain's name or, for local runs, the commands. Default: the toolchain of the state's release"),
+  eventStream: section({
+    jvmOptions,
+    args,
+    config: text.optional().describe('The settings file for --config. Default: an empty one'),
+    files: text
+      .optional()
+      .describe("A folder to copy into the tool's working directory: config.txt, data/config, keys"),
+    loadSigningKeys: flag.optional(),
+    mainName: text.optional().describe('Generation A. Default: com.hedera.node.app.ServicesMain'),
+    transactionOffsetNanos: wholeNumber.optional().describe("Generation C. Default: Hedera's 104"),
+  }).optional(),
+  blockStream: section({ jvmOptions, args }).optional(),
+  storage: storageSettings.optional(),
+  allowMidBlock: flag.optional().describe('Accept a target inside a block, which gives a torn state'),
+  allowReleaseMismatch: flag
+    .optional()
+    .describe("Use the named toolchain even if it does not serve the state's release"),
+  stallTimeout: duration.default('15m').describe('How long a tool may show no progress'),
+  retries: wholeNumber.default(3).describe('Further tries after a transient fault, counted from the last checkpoint'),
+};
+
+export const jobSchema = section({ $schema: z.string().optional(), ...jobFields })
+  .refine(
+    (job) => job.targetRound === undefined || job.targetTime === undefined,
+    'has both targetRound and targetTime, but may have only one',
+  )
+  .transform(({ $schema: _, ...job }) => job);
+
+/** A job as a user writes it. */
+export type JobDocument = z.input<typeof jobSchema>;
+/** A job after checking. It is a valid JobDocument too. */
+export type JobSpec = z.output<typeof jobSchema>;
+export type ToolCommands = Exclude<NonNullable<JobSpec['tools']>, string>;
+
+export const parseJob = (document: unknown): JobSpec =>
+  parseWith(jobSchema, document, 'The job', 'Correct that and try again. `hiero-replay run --help` lists every field.');

@@ -1,0 +1,159 @@
+import type { Failure } from './errors.ts';
+import { countedFrom, dueAt, spentMs, stretchOf } from './pace.ts';
+import { rateOf, roundsPerSecond } from './rate.ts';
+import {
+  ACTIVITIES,
+  type Activity,
+  type Cause,
+  type JobRecord,
+  rangeAt,
+  roundsIn,
+  sourceTypeOf,
+  type Verdict,
+} from './record.ts';
+import type { JobSpec } from './spec.ts';
+import { type Control, controlsFor, isUnderWay, type Status } from './status.ts';
+
+/** A job as commands and the library report it. What is not known is null. */
+export interface Job {
+  id: string;
+  name: string | null;
+  status: Status;
+  verdict: Verdict;
+  /** Why it is unverified, or what it was compared with. */
+  reason: string;
+  /** The round and hash of the newest state: the final one, the last checkpoint, or the one that diverged. */
+  round: number | null;
+  hash: string | null;
+  output: string | null;
+  /** In rounds a second. `wanted` is null for no limit; `setting` is the rate as it was written. */
+  rate: { wanted: number | null; achieved: number | null; setting: string };
+  error: Failure | null;
+  fromRound: number | null;
+  toRound: number | null;
+  /** The last round whose hash was checked and equal. */
+  matchedRound: number | null;
+  /** The round from which the job would resume. */
+  checkpointRound: number | null;
+  /** The backend at work, or the last to be, and the kind of location that it reads. */
+  backend: string | null;
+  sourceType: 'directory' | 's3' | 'gs' | null;
+  progress: { activity: Activity; round: number; fraction: number; secondsLeft: number | null } | null;
+  /** Committed segments, tasks launched, and files taken from a fallback location. */
+  counts: { segments: number; tasks: number; substitutions: number };
+  /** Seconds by activity. */
+  timings: Record<Activity, number>;
+  /** The activity that took longest, where the job fell short of the wanted rate or had no limit. */
+  bottleneck: Activity | null;
+  /** The fault that the job will try again after, and when. */
+  retry: { at: string; failures: number; error: Failure } | null;
+  /** A control that has not taken effect yet. */
+  request: NonNullable<JobRecord['request']> | null;
+  controls: Control[];
+  /** The job should be running, but whatever drove it has died. Resume it. */
+  orphaned: boolean;
+  standIn: boolean;
+  warnings: string[];
+  cause: Cause;
+  traceId: string;
+  createdAt: string;
+  endedAt: string | null;
+  spec: JobSpec;
+}
+
+const iso = (ms: number) => new Date(ms).toISOString();
+const figure = (value: number | undefined) => (value === undefined ? null : Number(value.toPrecision(6)));
+
+function verdictOf(job: JobRecord): { verdict: Verdict; reason: string } {
+  const last = job.divergence ?? (job.status === 'succeeded' ? job.lastSegment : undefined);
+  const verdict = last?.verdict ?? 'unverified';
+  const reason = last?.reason ?? 'The job has not reached its target.';
+  const earlier = verdict !== 'matched' && job.matchedRound !== undefined;
+  return { verdict, reason: earlier ? `${reason} The last match was at round ${job.matchedRound}.` : reason };
+}
+
+/** Rounds done and the time they took. A segment that ran ahead of its pace counts only as its time passes. */
+function advance(job: JobRecord, fromRound: number, now: number): { round: number; ms: number } {
+  const { pace, progress, spec } = job;
+  const committed = job.checkpoint?.round ?? fromRound - 1;
+  const ms = spentMs(pace, spec.rate);
+  if (!isUnderWay(job.status)) return { round: committed, ms };
+  const early = dueAt(pace, spec.rate) - now;
+  if (pace && early > 0) {
+    const owed = Math.min(1, early / (dueAt(pace, spec.rate) - pace.startedAt));
+    return { round: committed - Math.ceil(pace.rounds * owed), ms: ms - early };
+  }
+  if (progress?.since === undefined || progress.round <= committed) return { round: committed, ms };
+  return { round: progress.round, ms: ms + Math.max(0, now - countedFrom(pace, spec.rate, progress.since)) };
+}
+
+function measure(job: JobRecord, now: number): Pick<Job, 'rate' | 'progress' | 'bottleneck'> {
+  const { plan, spec } = job;
+  const wanted = roundsPerSecond(rateOf(spec.rate), plan ? stretchOf(plan) : { rounds: 0 });
+  const rate = { wanted: figure(wanted), achieved: null, setting: spec.rate };
+  if (!plan) return { rate, progress: null, bottleneck: null };
+
+  const { round, ms } = advance(job, plan.fromRound, now);
+  const done = round - plan.fromRound + 1;
+  const achieved = done > 0 && ms > 0 ? (done / ms) * 1000 : undefined;
+  const speed = Math.min(achieved ?? Infinity, wanted ?? Infinity);
+  const progress = {
+    activity: job.status === 'waiting' ? 'waiting' : (job.progress?.activity ?? 'launch'),
+    round,
+    fraction: done / roundsIn(plan),
+    secondsLeft: speed === Infinity ? null : Math.ceil((plan.toRound - round) / speed),
+  } as const;
+  const short = achieved !== undefined && achieved < (wanted ?? Infinity) * 0.99;
+  // Waiting is the pace itself, and so is applying, up to the time that the rate allots.
+  const allotted = wanted ? Math.max(0, (done / wanted) * 1000 - (job.timings.waiting ?? 0)) : 0;
+  const cost = (name: Activity) => (job.timings[name] ?? 0) - (name === 'apply' ? allotted : 0);
+  const [slowest] = ACTIVITIES.filter((name) => name !== 'waiting').sort((a, b) => cost(b) - cost(a));
+  return {
+    rate: { ...rate, achieved: figure(achieved) },
+    progress: isUnderWay(job.status) ? progress : null,
+    bottleneck: short && slowest ? slowest : null,
+  };
+}
+
+export function viewOf(job: JobRecord, now: number, orphaned = false): Job {
+  const { plan, checkpoint, spec, error } = job;
+  const notYetDue = isUnderWay(job.status) && now < dueAt(job.pace, spec.rate);
+  const good = (notYetDue ? checkpoint?.previous : checkpoint) ?? plan?.state;
+  const newest = job.divergence ? { round: job.divergence.toRound, hash: job.divergence.hash } : good;
+  const { rate, progress, bottleneck } = measure(job, now);
+  const seconds = ACTIVITIES.map((name) => [name, (job.timings[name] ?? 0) / 1000]);
+  const range = plan && rangeAt(plan, (progress?.round ?? good?.round ?? 0) + 1);
+  const retrying = isUnderWay(job.status) && error && job.retryAt;
+  return {
+    id: job.id,
+    name: spec.name ?? null,
+    status: job.status,
+    ...verdictOf(job),
+    round: newest?.round ?? null,
+    hash: newest?.hash ?? null,
+    output: job.output ?? null,
+    rate,
+    error: job.status === 'failed' || job.status === 'cancelled' ? (error ?? null) : null,
+    fromRound: plan?.fromRound ?? null,
+    toRound: plan?.toRound ?? null,
+    matchedRound: job.matchedRound ?? null,
+    checkpointRound: good?.round ?? null,
+    backend: range?.backend ?? null,
+    sourceType: range ? sourceTypeOf(spec, range) : null,
+    progress,
+    counts: { segments: job.segments, tasks: job.fence, substitutions: job.substituted },
+    timings: Object.fromEntries(seconds),
+    bottleneck,
+    retry: retrying ? { at: iso(retrying), failures: job.failures, error } : null,
+    request: job.request ?? null,
+    controls: controlsFor(job.status),
+    orphaned,
+    standIn: plan?.standIn ?? false,
+    warnings: plan?.warnings ?? [],
+    cause: job.cause,
+    traceId: job.trace.traceId,
+    createdAt: iso(job.createdAt),
+    endedAt: job.endedAt === undefined ? null : iso(job.endedAt),
+    spec,
+  };
+}
