@@ -1,0 +1,61 @@
+import type { JobSpec, ToolCommands } from '../job/spec.ts';
+
+/** One run of an external program. */
+export interface ToolRun {
+  /** The program and its arguments. No shell is involved. */
+  argv: string[];
+  env?: Record<string, string>;
+  /** Called with each line that it prints. */
+  onLine?(line: string): void;
+  /** Files that it writes in the working directory, to be kept with the job's logs. `onLine` sees their lines too. */
+  logFiles?: string[];
+}
+
+export interface ToolResult {
+  /** Null if a signal ended it. */
+  exitCode: number | null;
+  signal: string | null;
+  /** The last lines of its output. */
+  output: string[];
+}
+
+/** What a backend is given to replay one segment. All paths are absolute, on one filesystem. */
+export interface SegmentContext {
+  /** The first and last round to apply. */
+  fromRound: number;
+  toRound: number;
+  /** A private view of the state at `fromRound - 1`. Its large files are hard links: do not rewrite them. */
+  stateDirectory: string;
+  /** The segment's stream files, checked, flat and alone. Read only. */
+  inputDirectory: string;
+  /** Does not exist yet. The new state goes directly into it. */
+  outputDirectory: string;
+  /** Private and empty. `runTool` starts programs here. */
+  workDirectory: string;
+  nodeId: number;
+  /** The release that the toolchain was chosen for, where it is known. */
+  release?: string;
+  job: JobSpec;
+  tools: ToolCommands;
+  /** The pace to hold within the segment; absent for full speed. The worker makes up any shortfall by waiting. */
+  roundsPerSecond?: number;
+  /** Set when the job is cancelled or paused at once. */
+  signal: AbortSignal;
+  /** Runs a program in a process group of its own, keeps its output, and stops it if it hangs. */
+  runTool(run: ToolRun): Promise<ToolResult>;
+  /** Reports the round being applied. If reports are exact, pass `hold`: the tool is then paused whenever it runs ahead. */
+  progress(round: number, options?: { hold?: boolean }): void;
+  /** Allows for a silence of this many rounds before the next report, instead of one. */
+  expectSilence(rounds: number, pacedMs?: number): void;
+}
+
+/** Replays segments of one kind of stream. The worker stages the input before, and checks the output after. */
+export interface ReplayBackend {
+  /** A job selects it with `mode`. */
+  readonly name: string;
+  readonly stream: 'events' | 'blocks';
+  /** The tool that it needs from a toolchain, if any. */
+  readonly tool?: 'pcli' | 'applyBlocks';
+  /** Resolves once the state at `toRound` is in `outputDirectory`. */
+  replay(context: SegmentContext): Promise<void>;
+}

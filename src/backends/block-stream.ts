@@ -1,0 +1,67 @@
+import { invalid } from '../job/errors.ts';
+import { roundsIn } from '../job/record.ts';
+import type { ReplayBackend, SegmentContext } from './backend.ts';
+import { withJvmOptions } from './java.ts';
+import { assertToolSucceeded, isUsageError, snapshotWatch } from './tool-failure.ts';
+
+const TOOL = 'apply-blocks';
+const PERCENT = /Block stream recovery: (\d+)%/;
+const JAVA_MAX_INT = 2 ** 31 - 1;
+
+/** The state comes before the subcommand. The hash is left to the worker, so that a diverged state is kept. */
+export function applyBlocksArguments(
+  run: Pick<SegmentContext, 'stateDirectory' | 'inputDirectory' | 'outputDirectory' | 'nodeId' | 'toRound'>,
+  rate?: number,
+): string[] {
+  return [
+    ...[run.stateDirectory, 'apply-blocks'],
+    ...['--block-stream-dir', run.inputDirectory],
+    ...['--node-id', String(run.nodeId)],
+    ...['--out', run.outputDirectory],
+    ...['--target-round', String(run.toRound)],
+    ...(rate === undefined ? [] : ['--rate', String(rate)]),
+  ];
+}
+
+/** The flag takes whole rounds a second, and would wait for ever at 0. Rounding down would miss the rate for good. */
+export const nativeRateFor = (roundsPerSecond: number) =>
+  Math.min(JAVA_MAX_INT, Math.ceil(roundsPerSecond - 1e-9) || 1);
+
+export const blockStreamBackend: ReplayBackend = {
+  name: 'block-stream',
+  stream: 'blocks',
+  tool: 'applyBlocks',
+
+  async replay(context) {
+    const { tools, job, roundsPerSecond } = context;
+    if (!tools.applyBlocks) throw invalid('The toolchain has no applyBlocks command.', 'Add one to its manifest.');
+    const { command, jvmOptions = [], nativeRate } = tools.applyBlocks;
+    const { argv, env } = withJvmOptions(command, [...jvmOptions, ...(job.blockStream?.jvmOptions ?? [])]);
+    const snapshot = snapshotWatch(TOOL, context.toRound);
+    const rounds = roundsIn(context);
+
+    const run = (rate: number | undefined) => {
+      const allowFor = (silent: number) => context.expectSilence(silent, rate ? (silent / rate) * 1000 : 0);
+      // Older jars print no progress at all; newer ones print each tenth.
+      allowFor(rounds);
+      return context.runTool({
+        argv: [...argv, ...applyBlocksArguments(context, rate), ...(job.blockStream?.args ?? [])],
+        env,
+        logFiles: ['validator.log'],
+        onLine(line) {
+          const percent = PERCENT.exec(line)?.[1];
+          if (!percent) return snapshot.onLine(line);
+          context.progress(context.fromRound - 1 + Math.floor((rounds * Number(percent)) / 100));
+          allowFor(Math.ceil(rounds / 10));
+        },
+      });
+    };
+
+    const rate = roundsPerSecond && nativeRate !== false ? nativeRateFor(roundsPerSecond) : undefined;
+    let result = await run(rate);
+    const lacksRate = rate && nativeRate === undefined && isUsageError(result);
+    if (lacksRate) result = await run(undefined);
+    assertToolSucceeded(TOOL, context, result);
+    snapshot.assertWritten();
+  },
+};

@@ -1,0 +1,27 @@
+import { basename } from 'node:path';
+
+const LAUNCH_FLAGS = ['-jar', '-cp', '-classpath', '--class-path', '-p', '--module-path', '-m', '--module'];
+
+/** An OutOfMemoryError escapes both tools' handlers, and the JVM may then hang rather than exit. */
+const ALWAYS = ['-XX:+ExitOnOutOfMemoryError'];
+
+export const isJava = (program: string) => /^java(\.exe)?$/.test(basename(program));
+
+/**
+ * Adds JVM options to a command; later ones win. A wrapper script such as pcli.sh gets them through
+ * JDK_JAVA_OPTIONS, which the `java` launcher reads, because pcli.sh splits its own `--jvm` values at spaces.
+ */
+export function withJvmOptions(command: string[], given: string[]): { argv: string[]; env?: Record<string, string> } {
+  const options = [...ALWAYS, ...given];
+  if (isJava(command[0] ?? '')) {
+    const at = Math.max(
+      1,
+      command.findIndex((arg) => LAUNCH_FLAGS.includes(arg)),
+    );
+    return { argv: command.toSpliced(at, 0, ...options) };
+  }
+  // The launcher has no escapes, but joins adjacent quoted parts.
+  const quote = (option: string) => (/[\s"']/.test(option) ? `"${option.replaceAll('"', `"'"'"`)}"` : option);
+  const all = [process.env.JDK_JAVA_OPTIONS, ...options.map(quote)].filter(Boolean);
+  return { argv: command, env: { JDK_JAVA_OPTIONS: all.join(' ') } };
+}
