@@ -1,0 +1,76 @@
+import { invalid } from '../job/errors.ts';
+import { stretchOf } from '../job/pace.ts';
+import { pacedMs, rateOf } from '../job/rate.ts';
+import { type Plan, roundsIn } from '../job/record.ts';
+import type { JobSpec } from '../job/spec.ts';
+import { type Streams, streamFor } from './locations.ts';
+import { ASSUMED_ROUNDS_PER_SECOND, isBatch, nextSegment, segmentLength } from './segments.ts';
+
+const MAX_SEGMENTS = 100_000;
+
+export interface PlannedSegment {
+  backend: string;
+  fromRound: number;
+  toRound: number;
+  toolchain: string | null;
+  files: number;
+  bytes: number;
+}
+
+/** What a job would do. */
+export interface JobPlan {
+  /** The first round to apply. */
+  fromRound: number;
+  toRound: number;
+  /** The first round from blocks, where the job replays both streams. */
+  cutoverRound: number | null;
+  state: { round: number; hash: string | null; release: string | null; bytes: number };
+  output: string;
+  segments: PlannedSegment[];
+  files: number;
+  bytes: number;
+  /** The least time that the rate allows or, with no rate, an estimate from an assumed tool speed. */
+  duration: { seconds: number; basis: 'rate' | 'assumed-speed' };
+  warnings: string[];
+}
+
+/** Cuts a whole plan into segments, as the worker would before it has timed any. Needs the plan's survey. */
+export async function previewPlan(plan: Plan, spec: JobSpec, streams: Streams, billed: boolean): Promise<JobPlan> {
+  const segments: PlannedSegment[] = [];
+  for (const range of plan.ranges) {
+    const stream = streamFor(streams, range.stream);
+    const length = segmentLength(range, { spec, batch: isBatch(spec, range, billed), launchMs: 0 });
+    const most = Math.min(roundsIn(range) / length, range.stream === 'blocks' ? (range.survey?.files ?? 0) : Infinity);
+    if (segments.length + most > MAX_SEGMENTS) {
+      throw invalid(
+        `The plan has more than ${MAX_SEGMENTS} segments, which is the most that it shows.`,
+        'Raise segment.rounds.',
+      );
+    }
+    for (let round = range.fromRound; round <= range.toRound; ) {
+      const segment = await nextSegment(stream, range, round, length);
+      const whole = roundsIn(segment) === roundsIn(range) ? range.survey : undefined;
+      const { files, bytes } = whole ?? (await stream.survey(segment));
+      segments.push({ backend: range.backend, ...segment, toolchain: range.toolchain ?? null, files, bytes });
+      round = segment.toRound + 1;
+    }
+  }
+  const total = (key: 'files' | 'bytes') => plan.ranges.reduce((sum, range) => sum + (range.survey?.[key] ?? 0), 0);
+  const rate = rateOf(spec.rate);
+  const firstBlocks = plan.ranges.findIndex((range) => range.stream === 'blocks');
+  return {
+    fromRound: plan.fromRound,
+    toRound: plan.toRound,
+    cutoverRound: firstBlocks > 0 ? (plan.ranges[firstBlocks]?.fromRound ?? null) : null,
+    state: { ...plan.state, hash: plan.state.hash ?? null, release: plan.state.release ?? null },
+    output: `${spec.output}/${plan.toRound}`,
+    segments,
+    files: total('files'),
+    bytes: total('bytes'),
+    duration:
+      rate.kind === 'max'
+        ? { seconds: roundsIn(plan) / ASSUMED_ROUNDS_PER_SECOND, basis: 'assumed-speed' }
+        : { seconds: pacedMs(rate, stretchOf(plan)) / 1000, basis: 'rate' },
+    warnings: plan.warnings,
+  };
+}

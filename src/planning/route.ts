@@ -1,0 +1,157 @@
+import type { Extent, RoundRange, Stream, StreamKind } from '../input/stream.ts';
+import { invalid, ReplayError } from '../job/errors.ts';
+import { type Streams, streamFor } from './locations.ts';
+
+/** Rounds that come from one stream. */
+export interface Leg extends RoundRange {
+  stream: Stream;
+}
+
+export interface RouteRequest {
+  fromRound: number;
+  /** Absent: as far as the input is complete. */
+  targetRound?: number;
+  cutoverRound?: number;
+  /** The job's mode allows only this stream. */
+  only?: StreamKind;
+  /** A schedule's firing: a stream may not have begun yet, and an overlap is no sign of the cutover. */
+  recurring?: boolean;
+}
+
+type Found = Extent & { stream: Stream };
+
+const isAbsent = (error: unknown): error is ReplayError =>
+  error instanceof ReplayError && error.code === 'SOURCE_MISSING';
+
+function endsEarly({ stream, lastRound, warnings }: Found, wanted: number): ReplayError {
+  const message = `The ${stream.kind} in ${stream.location} are complete only to round ${lastRound}, but the job needs round ${wanted}.`;
+  const hint = 'Wait for more input, or set a target that the input reaches.';
+  return new ReplayError('INPUT_MISSING', [message, ...warnings].join(' '), hint);
+}
+
+function gapBetween(events: Found, blocks: Found, firstMissing: number, resumes: number): ReplayError {
+  return new ReplayError(
+    'CONTINUITY_GAP',
+    `Rounds ${firstMissing} to ${resumes - 1} are missing at the cutover: the events in ${events.stream.location} end at round ${events.lastRound}, and the blocks in ${blocks.stream.location} take over at round ${resumes}.`,
+    `Fetch the files for those rounds, or set targetRound to ${firstMissing - 1} or less.`,
+  );
+}
+
+/** Decides which rounds come from events and which from blocks. It reads a stream only if the route may need it. */
+export class Router {
+  readonly warnings: string[] = [];
+  readonly #streams: Streams;
+  readonly #request: RouteRequest;
+
+  constructor(streams: Streams, request: RouteRequest) {
+    this.#streams = streams;
+    this.#request = request;
+  }
+
+  async route(): Promise<Leg[]> {
+    const { only, cutoverRound } = this.#request;
+    if (only && cutoverRound !== undefined)
+      this.warnings.push(`cutoverRound is ignored: this mode replays only ${only}.`);
+    if (only) return [this.#last(await this.#find(only, 'This mode'))];
+    if (cutoverRound !== undefined) return this.#obey(cutoverRound);
+    const { events, blocks } = this.#streams;
+    return events && blocks ? this.#infer() : [this.#last(await this.#find(events ? 'events' : 'blocks'))];
+  }
+
+  async #find(kind: StreamKind, why?: string): Promise<Found> {
+    const stream = streamFor(this.#streams, kind, why);
+    return { stream, ...(await stream.extent()) };
+  }
+
+  async #findIfAny(kind: StreamKind): Promise<Found | ReplayError> {
+    return this.#find(kind).catch((error) => (isAbsent(error) ? error : Promise.reject(error)));
+  }
+
+  /** The leg that ends the job. */
+  #last(found: Found, fromRound = this.#request.fromRound): Leg {
+    const toRound = this.#request.targetRound ?? Math.max(found.lastRound, fromRound);
+    if (toRound > found.lastRound) throw endsEarly(found, toRound);
+    if (this.#request.targetRound === undefined) this.warnings.push(...found.warnings);
+    return { stream: found.stream, fromRound, toRound };
+  }
+
+  async #obey(cutover: number): Promise<Leg[]> {
+    const { fromRound, targetRound, recurring } = this.#request;
+    const why = `cutoverRound ${cutover}`;
+    if (cutover <= fromRound) return [this.#last(await this.#find('blocks', why))];
+    const events = await this.#find('events', why);
+    if (targetRound !== undefined && targetRound < cutover) return [this.#last(events)];
+
+    const open = targetRound === undefined;
+    const unneeded = open && (recurring || !this.#streams.blocks);
+    const blocks = unneeded && !this.#streams.blocks ? undefined : await this.#findIfAny('blocks');
+    if (blocks instanceof ReplayError && !unneeded) throw blocks;
+    if (!blocks || blocks instanceof ReplayError || (open && blocks.lastRound < cutover)) {
+      this.warnings.push(`There are no blocks from the cutover at round ${cutover} yet, so the job ends before it.`);
+      return [this.#last({ ...events, lastRound: Math.min(events.lastRound, cutover - 1) })];
+    }
+    const last = this.#last(blocks, cutover);
+    if (events.lastRound < cutover - 1)
+      throw gapBetween(events, blocks, Math.max(fromRound, events.lastRound + 1), cutover);
+    return [{ stream: events.stream, fromRound, toRound: cutover - 1 }, last];
+  }
+
+  async #infer(): Promise<Leg[]> {
+    const [events, blocks] = await Promise.all([this.#findIfAny('events'), this.#findIfAny('blocks')]);
+    if (events instanceof ReplayError) return this.#without(events, blocks);
+    if (blocks instanceof ReplayError) return this.#without(blocks, events);
+
+    const { fromRound, targetRound, recurring } = this.#request;
+    const eventsServe = events.firstRound <= fromRound && events.lastRound >= fromRound;
+    if (!eventsServe) {
+      if (blocks.firstRound <= fromRound) return [this.#last(blocks)];
+      if (events.lastRound < fromRound) throw gapBetween(events, blocks, fromRound, blocks.firstRound);
+      // Neither starts early enough. The check of the start will say so, of the one that comes closer.
+      return [
+        { stream: (events.firstRound <= blocks.firstRound ? events : blocks).stream, fromRound, toRound: fromRound },
+      ];
+    }
+
+    const target = targetRound ?? Math.max(events.lastRound, blocks.lastRound);
+    const shared = [
+      Math.max(blocks.firstRound, fromRound),
+      Math.min(events.lastRound, blocks.lastRound, target),
+    ] as const;
+    const overlap = `Both streams hold rounds ${shared[0]} to ${shared[1]}, and blocks before the cutover are only previews`;
+    const advice = 'Set source.cutoverRound to decide.';
+    if (target <= events.lastRound || (recurring && shared[0] <= shared[1])) {
+      if (shared[0] <= shared[1]) this.warnings.push(`${overlap}, so events are replayed throughout. ${advice}`);
+      return [this.#last(events)];
+    }
+    if (blocks.lastRound <= events.lastRound) throw endsEarly(events, target);
+    if (blocks.firstRound > events.lastRound + 1)
+      throw gapBetween(events, blocks, events.lastRound + 1, blocks.firstRound);
+
+    const { before } = await blocks.stream.cutsAround(events.lastRound);
+    const cutover = Math.max(fromRound, (before?.round ?? events.lastRound) + 1);
+    if (shared[0] <= shared[1]) {
+      this.warnings.push(
+        `${overlap}. The job switches at round ${cutover}, the last block start that the events reach. ${advice}`,
+      );
+    }
+    const last = this.#last(blocks, cutover);
+    return cutover === fromRound ? [last] : [{ stream: events.stream, fromRound, toRound: cutover - 1 }, last];
+  }
+
+  /** An absent stream may be a typing error, so it is passed over only where the result cannot depend on it. */
+  #without(absence: ReplayError, other: Found | ReplayError): Leg[] {
+    const { fromRound, targetRound, recurring } = this.#request;
+    if (other instanceof ReplayError || other.firstRound > fromRound) throw absence;
+    if (!recurring && (targetRound === undefined || targetRound > other.lastRound)) throw absence;
+    this.warnings.push(`${absence.message} Only ${other.stream.kind} are replayed.`);
+    return [this.#last(other)];
+  }
+}
+
+export function assertAhead(stateRound: number, targetRound: number | undefined, given: string): void {
+  if (targetRound === undefined || targetRound > stateRound) return;
+  throw invalid(
+    `${given} is not after the state, which is at round ${stateRound}.`,
+    `A replay only goes forward. Set a target after round ${stateRound}, or start from an older state.`,
+  );
+}
