@@ -1,0 +1,100 @@
+import { invalid } from '../job/errors.ts';
+import { stretchOf } from '../job/pace.ts';
+import { rateOf } from '../job/rate.ts';
+import type { JobRecord } from '../job/record.ts';
+import { type Control, isUnderWay, statusAfter } from '../job/status.ts';
+import { createJob, executionName, type NewJob } from './create.ts';
+import { logFields, type Services } from './services.ts';
+
+export type ControlRequest =
+  | { control: 'start' | 'resume' | 'step' | 'cancel' }
+  | { control: 'pause'; now?: boolean }
+  | { control: 'rate'; rate: string };
+
+/** Stores a job and starts its execution. A job that was already there is returned as it is. */
+export async function submitJob(services: Services, request: NewJob): Promise<JobRecord> {
+  const { job, created, execution } = await createJob(services, request);
+  if (created) await services.executions.start(execution, { jobId: job.id });
+  return job;
+}
+
+function restart(job: JobRecord, control: Control): JobRecord {
+  return {
+    ...job,
+    status: statusAfter(job, control),
+    request: control === 'step' ? 'step' : undefined,
+    pace: job.pace && { ...job.pace, broken: true },
+    ...{ failures: 0, interruptions: 0, retryAt: undefined, endedAt: undefined },
+    ...{ error: undefined, diagnostics: undefined, divergence: undefined, output: undefined },
+  };
+}
+
+/** A control only writes the record. The execution and the worker read it, and act. */
+function applyControl(job: JobRecord, request: ControlRequest): JobRecord {
+  statusAfter(job, request.control);
+  if (job.request === 'cancel' && request.control !== 'cancel' && request.control !== 'resume') {
+    throw invalid(`Job ${job.id} is being cancelled.`, 'Run a new job instead.');
+  }
+  // A pause that is being concluded can still be overtaken; no other ending can.
+  const ending = job.ending === 'pause' ? undefined : job.ending;
+  switch (request.control) {
+    case 'cancel':
+      return { ...job, request: 'cancel', ending };
+    case 'pause':
+      if (job.status === 'paused' || job.request === 'pause-now') return job;
+      return { ...job, request: request.now ? 'pause-now' : 'pause' };
+    case 'rate':
+      if (rateOf(request.rate).kind === 'consensus' && job.plan && !stretchOf(job.plan).consensusMs) {
+        throw invalid(
+          `The input of job ${job.id} records no consensus times.`,
+          'Give the rate in rounds, such as 10/s.',
+        );
+      }
+      return { ...job, spec: { ...job.spec, rate: request.rate.trim() } };
+    default:
+      if (job.request === 'cancel') return job;
+      return isUnderWay(job.status) ? { ...job, request: undefined, ending } : restart(job, request.control);
+  }
+}
+
+/** Applies a control, and sees to it that an execution will notice. Refuses one that the job's status does not allow. */
+export async function controlJob(services: Services, id: string, request: ControlRequest): Promise<JobRecord> {
+  const { jobs, executions } = services;
+  const seen = await jobs.get(id);
+  applyControl(seen, request);
+  const driver = seen.execution ? await executions.status(seen.execution) : 'gone';
+  const execution = executionName(id);
+
+  const needsDriver = (job: JobRecord) => {
+    if (request.control === 'rate') return job.status === 'waiting' && driver === 'asleep';
+    if (!isUnderWay(job.status)) return request.control !== 'pause';
+    return job.execution === seen.execution && driver !== 'attentive';
+  };
+  if (request.control !== 'rate') await jobs.markDriven(id, execution);
+  const job = await jobs.update(id, (current) => {
+    if (current.execution === execution) return current;
+    const next = applyControl(current, request);
+    if (!needsDriver(current)) return next;
+    // The time for which nothing drove the job is not the job's.
+    const pace = next.pace && driver === 'gone' ? { ...next.pace, broken: true } : next.pace;
+    return { ...next, execution, pace };
+  });
+  services.log('info', 'Control received', { ...logFields(job), ...request });
+  if (job.execution === execution) await executions.start(execution, { jobId: id });
+  else if (!job.execution) await jobs.unmarkDriven(id);
+  return job;
+}
+
+/** Gives a new execution to the job if its own has died. Says whether it did. */
+export async function reviveJob(services: Services, id: string): Promise<boolean> {
+  const seen = await services.jobs.find(id);
+  if (!seen?.execution || (await services.executions.status(seen.execution)) !== 'gone') return false;
+  const execution = executionName(id);
+  const job = await services.jobs.update(id, (current) =>
+    current.execution === seen.execution ? { ...current, execution } : current,
+  );
+  if (job.execution !== execution) return false;
+  services.log('warn', 'Taking over a job whose execution died', logFields(job));
+  await services.executions.start(execution, { jobId: id });
+  return true;
+}

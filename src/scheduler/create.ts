@@ -1,0 +1,65 @@
+import { randomBytes } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
+import { invalid } from '../job/errors.ts';
+import { identifier, parseWith } from '../job/fields.ts';
+import type { Cause, JobRecord } from '../job/record.ts';
+import type { JobSpec } from '../job/spec.ts';
+import { startTrace } from '../job/trace.ts';
+import { assertInputsSafe } from '../planning/locations.ts';
+import { type CoreServices, logFields } from './services.ts';
+
+export interface NewJob {
+  /** With its paths resolved. */
+  spec: JobSpec;
+  /** Makes creation idempotent: the same id and spec give the same job. */
+  id?: string;
+  cause: Cause;
+  /** The caller's W3C trace context. */
+  traceparent?: string;
+  /** Plan the job, but leave it pending. */
+  hold?: boolean;
+}
+
+export const executionName = (jobId: string) => `${jobId}-${randomBytes(5).toString('hex')}`;
+
+function newId(now: number): string {
+  const [date, time] = new Date(now).toISOString().replace(/[-:]/g, '').split(/[T.]/);
+  return `${date}-${time}-${randomBytes(3).toString('hex')}`;
+}
+
+const plain = (value: unknown) => JSON.parse(JSON.stringify(value));
+
+/**
+ * Stores a job for an execution to drive. The caller starts that execution if `created`, and must otherwise leave
+ * alone the job that was already there.
+ */
+export async function createJob(services: CoreServices, request: NewJob, execution?: string) {
+  const { spec, cause } = request;
+  services.policy?.checkSpec(spec);
+  assertInputsSafe(spec, services.workspace);
+  const createdAt = Date.now();
+  const id = request.id === undefined ? newId(createdAt) : parseWith(identifier, request.id, 'The job id');
+  const fresh = {
+    id,
+    spec,
+    cause,
+    createdAt,
+    status: request.hold ? 'pending' : 'running',
+    trace: startTrace(request.traceparent),
+    execution: execution ?? executionName(id),
+    ...{ fence: 0, failures: 0, interruptions: 0, segments: 0, substituted: 0, timings: {} },
+  } satisfies JobRecord;
+
+  // A job that failed in planning has done nothing, so a corrected one may have its id.
+  const stillborn = (job: JobRecord) => job.status === 'failed' && job.fence === 0 && !job.execution;
+  const job = await services.jobs.create(fresh, (existing) => stillborn(existing) && existing.cause.id === undefined);
+  const created = job.trace.spanId === fresh.trace.spanId;
+  if (created) services.log('info', 'Job created', { ...logFields(job), parentSpanId: job.trace.parentSpanId });
+  if (!created && !isDeepStrictEqual(plain(job.spec), plain(spec))) {
+    throw invalid(
+      `There is already a different job with the id "${id}".`,
+      `Choose another id, or continue that job with \`hiero-replay jobs resume ${id}\`.`,
+    );
+  }
+  return { job, created, execution: fresh.execution };
+}

@@ -1,0 +1,59 @@
+import { createHash } from 'node:crypto';
+import { asReplayError } from '../../job/errors.ts';
+import type { TaskRecord } from '../../job/record.ts';
+import { type Decision, decide } from '../decide.ts';
+import { logFields, type Services } from '../services.ts';
+import { type Flow, proceed, type Turn } from './flow.ts';
+
+/** Asks after the task first and reads the job second, so that a worker's last words are never missed. */
+export async function decideStep(services: Services, turn: Turn): Promise<Flow> {
+  const { jobs, tasks, timing } = services;
+  const seen = (await jobs.get(turn.jobId)).task;
+  const task = seen?.id === undefined ? undefined : { ...(await tasks.status(seen.id)), fence: seen.fence };
+  const situation = { ...turn, task, timing, now: Date.now(), jitter: Math.random() };
+
+  let decision: Omit<Decision, 'job'> = { action: 'leave' };
+  let faulted = false;
+  const job = await jobs.update(turn.jobId, (current) => {
+    const { job: next, ...rest } = decide(current, situation);
+    decision = rest;
+    faulted = next.failures > current.failures && !next.ending;
+    return next;
+  });
+  if (faulted)
+    services.log('warn', 'Retrying after a fault', { ...logFields(job), failures: job.failures, error: job.error });
+  if (decision.stop) await tasks.stop(decision.stop.id, decision.stop.reason);
+  return { ...proceed({ ...turn, turns: turn.turns + 1 }, decision.action), seconds: decision.seconds };
+}
+
+/** Starts the task whose fence Decide gave out. A launch that fails is entered as that task's report. */
+export async function launch(services: Services, turn: Turn): Promise<Flow> {
+  const job = await services.jobs.get(turn.jobId);
+  if (job.execution !== turn.execution || !job.task || job.task.id !== undefined) return proceed(turn, 'decide');
+  const { fence } = job.task;
+  const outcome = await services.tasks.launch(job).then(
+    (id): Partial<TaskRecord> => ({ id }),
+    (thrown): Partial<TaskRecord> => {
+      const error = asReplayError(thrown);
+      return { report: { kind: 'failed', error: error.toJSON(), transient: error.transient } };
+    },
+  );
+  // A worker that has claimed the fence meanwhile outranks whatever the launch said.
+  await services.jobs.update(job.id, (current) =>
+    current.task?.fence === fence && current.task.id === undefined && !(current.task.worker && outcome.report)
+      ? { ...current, task: { ...current.task, ...outcome } }
+      : current,
+  );
+  services.log('info', outcome.id ? 'Task launched' : 'Launch failed', { ...logFields(job), fence, ...outcome });
+  return proceed(turn, 'decide');
+}
+
+/** Continues in a new execution. Its name follows from this one's, so a repeat of this step starts no third. */
+export async function handOver(services: Services, turn: Turn): Promise<Flow> {
+  const successor = `${turn.jobId}-${createHash('sha256').update(turn.execution).digest('hex').slice(0, 10)}`;
+  const job = await services.jobs.update(turn.jobId, (current) =>
+    current.execution === turn.execution ? { ...current, execution: successor } : current,
+  );
+  if (job.execution === successor) await services.executions.start(successor, { jobId: job.id });
+  return { action: 'leave', jobId: job.id, status: job.status };
+}

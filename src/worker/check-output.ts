@@ -1,0 +1,52 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { STATE_FILE } from '../backends/pcli-argv.ts';
+import { messageOf, ReplayError } from '../job/errors.ts';
+import { readMetadata } from '../planning/bootstrap.ts';
+import { openStore } from '../storage/open.ts';
+import { measureState } from '../storage/state-files.ts';
+import { METADATA_FILE, type StateMetadata } from '../streams/state-metadata.ts';
+
+export interface LocalState {
+  directory: string;
+  metadata: StateMetadata;
+}
+
+const hasSignatures = (state: string) =>
+  ['signatureSet.pbj', 'signatureSet.bin'].some((name) => existsSync(join(state, name)));
+const hasData = async (state: string) => (await measureState(openStore(join(state, 'data', 'state')))).bytes > 0;
+
+/**
+ * Accepts a tool's output only if it is at the round asked for and has its files, whatever the exit code said.
+ * A torn state keeps the round of the last whole block.
+ */
+export async function checkOutput(
+  directory: string,
+  input: LocalState,
+  segment: { backend: string; toRound: number; torn: boolean },
+): Promise<LocalState> {
+  const { backend, toRound, torn } = segment;
+  const refuse = (fault: string, hint = 'Check the free disk space, then resume the job.') =>
+    new ReplayError('BACKEND_FAILED', `The ${backend} tool claimed success at round ${toRound}, but ${fault}.`, hint);
+
+  const metadata = await readMetadata(openStore(directory)).catch((error) => {
+    throw refuse(`its ${METADATA_FILE} is unreadable (${messageOf(error)})`);
+  });
+  if (!metadata) throw refuse(`wrote no ${METADATA_FILE}`, 'Check that the command starts the right tool.');
+  const { round } = metadata;
+  if (torn ? round < input.metadata.round || round > toRound : round !== toRound) {
+    throw refuse(
+      `its state is at round ${round}`,
+      "Check that the tool is of the stream's release: it stops quietly at input that it cannot read.",
+    );
+  }
+  if (input.metadata.hash && !metadata.hash) throw refuse('its state has no HASH');
+
+  // Old releases keep signatures, or everything, in one file. Those need only what their input had.
+  const old = existsSync(join(directory, STATE_FILE));
+  if (!hasSignatures(directory) && (!old || hasSignatures(input.directory)))
+    throw refuse('its state has no signature set');
+  if (!(await hasData(directory)) && (!old || (await hasData(input.directory))))
+    throw refuse('its data/state is empty');
+  return { directory, metadata };
+}

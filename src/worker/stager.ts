@@ -1,0 +1,77 @@
+import { mkdir, statfs } from 'node:fs/promises';
+import { join } from 'node:path';
+import { ReplayError } from '../job/errors.ts';
+import type { Plan, SegmentRecord } from '../job/record.ts';
+import { type Streams, streamFor, streamsOf } from '../planning/locations.ts';
+import { isBatch, nextSegment, segmentLength } from '../planning/segments.ts';
+import type { CoreServices } from '../scheduler/services.ts';
+import type { Lease } from './lease.ts';
+import type { StagedSegment } from './run-segment.ts';
+
+/** Cuts the next segment, and fetches its input and its tools. */
+export class Stager {
+  readonly #services: CoreServices;
+  readonly #lease: Lease;
+  readonly #plan: Plan;
+  readonly #directory: string;
+  readonly #streams: Streams;
+  readonly #closed = new AbortController();
+  #ahead?: { fromRound: number; staged: Promise<StagedSegment> };
+
+  constructor(services: CoreServices, lease: Lease, plan: Plan, directory: string) {
+    this.#services = services;
+    this.#lease = lease;
+    this.#plan = plan;
+    this.#directory = directory;
+    this.#streams = streamsOf(lease.job.spec);
+  }
+
+  /** The segment that starts at a round. Its failure is for whoever awaits it, so earlier segments still finish. */
+  take(fromRound: number, measured?: SegmentRecord): Promise<StagedSegment> {
+    if (this.#ahead?.fromRound !== fromRound) {
+      this.#ahead = { fromRound, staged: this.#stage(fromRound, measured) };
+      this.#ahead.staged.catch(() => {});
+    }
+    return this.#ahead.staged;
+  }
+
+  /** Starts on the segment after this one, unless its input would take room that the tool may need for its state. */
+  async fetchAhead(current: StagedSegment, measured?: SegmentRecord): Promise<void> {
+    if (current.toRound >= this.#plan.toRound) return;
+    const { bavail, bsize } = await statfs(this.#directory);
+    if (bavail * bsize > this.#plan.state.bytes + 2 * current.input.bytes)
+      void this.take(current.toRound + 1, measured);
+  }
+
+  /** Stops a fetch that is under way, and waits until it has let go of its files. */
+  async close(): Promise<void> {
+    this.#closed.abort();
+    await this.#ahead?.staged.catch(() => {});
+  }
+
+  async #stage(fromRound: number, measured?: SegmentRecord): Promise<StagedSegment> {
+    const { ranges } = this.#plan;
+    const { spec } = this.#lease.job;
+    const { billed, launchMs } = this.#services.timing;
+    const at = ranges.findIndex((candidate) => candidate.toRound >= fromRound);
+    const range = ranges[at];
+    if (!range) throw new ReplayError('INTERNAL', `The plan has no round ${fromRound}.`, 'Report this as a bug.');
+
+    const stream = streamFor(this.#streams, range.stream);
+    const comparable = measured && measured.fromRound >= range.fromRound ? measured : undefined;
+    const length = segmentLength(range, { spec, launchMs, batch: isBatch(spec, range, billed), measured: comparable });
+    const segment = await nextSegment(stream, range, fromRound, length);
+    const directory = join(this.#directory, String(fromRound));
+    await mkdir(join(directory, 'input'), { recursive: true });
+
+    const signal = AbortSignal.any([this.#lease.signal, this.#closed.signal]);
+    const continues = fromRound > range.fromRound || ranges[at - 1]?.stream === range.stream;
+    const continued = segment.toRound < range.toRound || ranges[at + 1]?.stream === range.stream;
+    const [input, toolchain] = await Promise.all([
+      stream.stage(segment, { directory: join(directory, 'input'), continues, continued, signal }),
+      range.toolchain === undefined ? undefined : this.#services.toolchains.prepare(range.toolchain, signal),
+    ]);
+    const tools = toolchain ?? (typeof spec.tools === 'object' ? spec.tools : {});
+    return { ...segment, range, input, tools, directory };
+  }
+}

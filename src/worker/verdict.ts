@@ -1,0 +1,54 @@
+import type { StagedInput } from '../input/stream.ts';
+import { ReplayError } from '../job/errors.ts';
+import type { SegmentRecord } from '../job/record.ts';
+
+export interface Evidence extends Pick<StagedInput, 'startStateHash' | 'reference'> {
+  fromRound: number;
+  inputHash?: string;
+  hash?: string;
+  /** The user's, on the job's last segment. */
+  expectedHash?: string;
+  torn: boolean;
+}
+
+type Judgement = Pick<SegmentRecord, 'verdict' | 'reason' | 'expectedHash'>;
+
+const unverified = (reason: string): Judgement => ({ verdict: 'unverified', reason });
+
+function againstStream({ fromRound, inputHash, hash, startStateHash, reference }: Evidence): Judgement {
+  if (!reference) return unverified('Event streams record no state hash, and the job has no expectedHash.');
+  if ('missing' in reference)
+    return unverified(`The stream has no hash to compare with: ${reference.missing.replace(/\.$/, '')}.`);
+  const source = `the state hash that block ${reference.block} records`;
+  if (hash === reference.hash) return { verdict: 'matched', reason: `The hash equals ${source}.`, expectedHash: hash };
+  // A state that already differed from the network's at the start proves nothing by differing at the end.
+  if (inputHash !== startStateHash) {
+    return unverified(
+      `The state before round ${fromRound} already differed from the hash that the stream records there, as it does after an event replay.`,
+    );
+  }
+  return { verdict: 'diverged', reason: `The hash differs from ${source}.`, expectedHash: reference.hash };
+}
+
+/** Only a comparison of two hashes can give `matched`, and any binding one that fails gives `diverged`. */
+export function judge(evidence: Evidence): Judgement {
+  const { hash, expectedHash, torn } = evidence;
+  if (torn) return unverified('The target lies inside a block, so the state is torn.');
+  if (!hash) return unverified('The state is of a release that records no hash.');
+  if (expectedHash && hash !== expectedHash)
+    return { verdict: 'diverged', reason: 'The hash differs from expectedHash.', expectedHash };
+  const stream = againstStream(evidence);
+  if (!expectedHash || stream.verdict === 'diverged') return stream;
+  return { verdict: 'matched', reason: 'The hash equals expectedHash.', expectedHash };
+}
+
+export function mismatch(
+  { fromRound, toRound, hash, expectedHash, reason }: SegmentRecord,
+  keptAt: string,
+): ReplayError {
+  return new ReplayError(
+    'HASH_MISMATCH',
+    `Rounds ${fromRound} to ${toRound} ended in the wrong state. ${reason} Expected ${expectedHash}, got ${hash}.`,
+    `The state is kept for inspection in ${keptAt}. Check that the tools are of the state's release; \`hiero-replay bisect\` finds the first bad block.`,
+  );
+}

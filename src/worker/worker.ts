@@ -1,0 +1,60 @@
+import { mkdir, readdir, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { asReplayError, ReplayError } from '../job/errors.ts';
+import type { WorkerReport } from '../job/record.ts';
+import { type CoreServices, logFields } from '../scheduler/services.ts';
+import { type Assignment, Lease, Stop } from './lease.ts';
+import { Replay } from './replay.ts';
+import { SegmentFailure } from './run-segment.ts';
+
+export interface WorkerOptions extends Assignment {
+  /** A local directory with room for two states and two segments' input. The worker makes its own folder in it. */
+  scratch: string;
+  /** Set when the platform is about to end this task. */
+  interrupt: AbortSignal;
+}
+
+const remove = (path: string) => rm(path, { recursive: true, force: true, maxRetries: 3 });
+
+async function work(services: CoreServices, lease: Lease, scratch: string): Promise<void> {
+  const { id, spec, plan } = lease.job;
+  services.policy?.checkSpec(spec);
+  if (!plan) throw new ReplayError('INTERNAL', `Job ${id} was launched without a plan.`, 'Report this as a bug.');
+  const directory = join(scratch, id, String(lease.fence));
+  await mkdir(directory, { recursive: true });
+  const earlier = (await readdir(join(scratch, id))).filter((name) => Number(name) < lease.fence);
+  await Promise.allSettled(earlier.map((name) => remove(join(scratch, id, name))));
+  try {
+    await new Replay(services, lease, plan, directory).run();
+  } finally {
+    // Before the report: on a full disk, this is what makes room to store it.
+    await remove(directory).catch(() => {});
+  }
+}
+
+function reportOf(thrown: unknown, lease: Lease): WorkerReport {
+  // Once the worker has been told to stop, whatever fails, fails because of that.
+  const cause = lease.signal.aborted ? lease.signal.reason : thrown;
+  if (cause instanceof Stop) return { kind: cause.why === 'interrupted' ? 'interrupted' : 'ended' };
+  const error = asReplayError(cause);
+  const diagnostics = error instanceof SegmentFailure ? error.diagnostics : undefined;
+  return { kind: 'failed', error: error.toJSON(), transient: error.transient, diagnostics };
+}
+
+/** A task's whole life. It reports to the job's record, and rejects only if it cannot. */
+export async function runWorker(services: CoreServices, options: WorkerOptions): Promise<void> {
+  const lease = await Lease.claim(services, options);
+  if (!lease) return services.log('warn', 'Another task has the job', { jobId: options.jobId, fence: options.fence });
+  if (options.interrupt.aborted) lease.stop('interrupted');
+  options.interrupt.addEventListener('abort', () => lease.stop('interrupted'));
+  const report = await work(services, lease, options.scratch).then(
+    (): WorkerReport => ({ kind: 'ended' }),
+    (error) => reportOf(error, lease),
+  );
+  services.log(report.kind === 'failed' ? 'error' : 'info', 'Task ended', {
+    ...logFields(lease.job),
+    fence: lease.fence,
+    report,
+  });
+  await lease.release(report);
+}
