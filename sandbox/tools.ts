@@ -11,7 +11,7 @@ export function standInTools(distDirectory: string, options: StandInOptions = {}
     resolve(distDirectory, 'sandbox', script),
     ...settingsArguments(options),
   ];
-  return { pcli: { command: command('pcli.js') }, applyBlocks: { command: command('validator.js') } };
+  return { pcli: { command: command('pcli.js') }, applyBlocks: { command: command('validator.js') }, standIn: true };
 }
 
 /** Times are milliseconds since the epoch. A run that is still going, or was killed, has no `end`. */

@@ -1,0 +1,117 @@
+import { asReplayError, type Failure } from '../../src/job/errors.ts';
+import { isUnderWay } from '../../src/job/status.ts';
+import type { Job } from '../../src/job/view.ts';
+import type { ControlRequest } from '../../src/scheduler/control.ts';
+import { type Action, type Flags, textFlag } from '../command.ts';
+import { type Connection, connect } from '../connect.ts';
+import { jobText } from '../job-text.ts';
+import { type Result, warningLines } from '../output.ts';
+import { createReporter } from '../progress.ts';
+import { readJob } from '../read-job.ts';
+
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+
+const resultOf = (job: Job, { suffix }: Connection, error: Failure | null = null): Result => ({
+  data: { ...job, error: error ?? job.error },
+  text: jobText(job, suffix),
+  error,
+});
+
+/** A command that was to see the job to its end must not exit with 0 when it is only paused. */
+const pausedError = (job: Job, { suffix }: Connection): Failure => ({
+  code: 'CANCELLED',
+  message: `Job ${job.id} is paused${job.round === null ? '' : ` at round ${job.round}`}.`,
+  hint: `Continue it with \`hiero-replay jobs resume ${job.id}${suffix}\`.`,
+});
+
+/** Sets a job going, and stays with it. Ctrl-C pauses it at once; a second one leaves without waiting for that. */
+async function attend(
+  flags: Flags,
+  begin: (connection: Connection) => Promise<Job>,
+  stepping = false,
+): Promise<Result> {
+  const connection = await connect(flags, { foreground: !flags.detach });
+  const { scheduler } = connection;
+  if (flags.detach) return resultOf(await begin(connection), connection);
+
+  const reporter = createReporter();
+  const begun = begin(connection);
+  let interrupted = false;
+  const interrupt = async () => {
+    if (interrupted) process.exit(130);
+    interrupted = true;
+    try {
+      const { id } = await begun;
+      reporter.notice(`Pausing. Continue with: hiero-replay jobs resume ${id}${connection.suffix}`);
+      await scheduler.control(id, { control: 'pause', now: true });
+    } catch (error) {
+      reporter.notice(`The job could not be paused: ${asReplayError(error).message}`);
+    }
+  };
+  for (const signal of SIGNALS) process.on(signal, interrupt);
+  let job: Job | undefined;
+  try {
+    job = await scheduler.wait((await begun).id, reporter.update);
+    const cutShort = job.status === 'paused' && (interrupted || !stepping);
+    return resultOf(job, connection, cutShort ? pausedError(job, connection) : job.error);
+  } finally {
+    reporter.close(job);
+    for (const signal of SIGNALS) process.off(signal, interrupt);
+  }
+}
+
+const submission = (flags: Flags) => ({
+  id: textFlag(flags, 'id'),
+  traceparent: textFlag(flags, 'traceparent') ?? process.env.TRACEPARENT,
+});
+
+export const run: Action = async (flags, file) => {
+  const spec = await readJob(flags, file);
+  return attend(flags, async ({ scheduler }) => {
+    const job = await scheduler.submit(spec, submission(flags));
+    // The same id and job again: carry on with it, if there is anything left to do.
+    const stopped = job.orphaned || !isUnderWay(job.status);
+    return stopped && job.controls.includes('resume') ? scheduler.control(job.id, { control: 'resume' }) : job;
+  });
+};
+
+export const create: Action = async (flags, file) => {
+  const spec = await readJob(flags, file);
+  const connection = await connect(flags, { foreground: true });
+  const { scheduler } = connection;
+  const submitted = await scheduler.submit(spec, { ...submission(flags), hold: true });
+  const job = submitted.status === 'pending' ? await scheduler.wait(submitted.id) : submitted;
+  const result = resultOf(job, connection, job.error);
+  return { ...result, text: [result.text, ...warningLines(job.warnings)].join('\n') };
+};
+
+const attended =
+  (control: 'start' | 'resume' | 'step'): Action =>
+  (flags, id = '') =>
+    attend(flags, ({ scheduler }) => scheduler.control(id, { control }), control === 'step');
+
+export const start = attended('start');
+export const resume = attended('resume');
+export const step = attended('step');
+
+/** Applies a control. One that takes effect within seconds is waited for. */
+async function control(
+  flags: Flags,
+  id: string,
+  request: ControlRequest,
+  prompt: (job: Job) => boolean,
+): Promise<Result> {
+  const connection = await connect(flags);
+  const job = await connection.scheduler.control(id, request);
+  return resultOf(prompt(job) ? await connection.scheduler.wait(id) : job, connection);
+}
+
+export const pause: Action = (flags, id = '') => {
+  const now = flags.now === true;
+  return control(flags, id, { control: 'pause', now }, (job) => now || job.status === 'waiting');
+};
+
+export const cancel: Action = (flags, id = '') => control(flags, id, { control: 'cancel' }, () => true);
+
+export const rate: Action = (flags, id = '', value = '') =>
+  control(flags, id, { control: 'rate', rate: value }, () => false);

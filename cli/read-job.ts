@@ -1,0 +1,80 @@
+import { dirname } from 'node:path';
+import { invalid } from '../src/job/errors.ts';
+import { type JobSpec, parseJob } from '../src/job/spec.ts';
+import { resolvePaths } from '../src/planning/locations.ts';
+import { resolveLocation } from '../src/storage/location.ts';
+import { readUserDocument } from '../src/storage/user-file.ts';
+import { anchorArguments, anchorCommand } from '../src/toolchains/commands.ts';
+import type { Flags } from './command.ts';
+import { flagName, JOB_FLAGS, type JobFlag } from './job-flags.ts';
+
+type Document = Record<string, unknown>;
+
+const isDocument = (value: unknown): value is Document =>
+  typeof value === 'object' && value !== null && !Array.isArray(value);
+
+/** A JSON array, or words with optional quotes. Nothing is expanded, and no shell sees it. */
+function splitCommand(text: string, usage: string): string[] {
+  if (!text.trim().startsWith('[')) {
+    return (text.match(/(?:"[^"]*"|'[^']*'|\S)+/g) ?? []).map((word) => word.replace(/"([^"]*)"|'([^']*)'/g, '$1$2'));
+  }
+  try {
+    return JSON.parse(text).map(String);
+  } catch {
+    throw invalid(
+      `${usage} is not a JSON array: ${text}`,
+      `Write it like 'java -jar x.jar' or '["java","-jar","x.jar"]'.`,
+    );
+  }
+}
+
+function flagValue({ kind, usage }: JobFlag, given: string): unknown {
+  const here = process.cwd();
+  if (kind === 'location' && given.trim()) return resolveLocation(given, here);
+  if (kind === 'command') return given.trim() ? anchorCommand(splitCommand(given, usage), here) : [];
+  if (kind === 'arguments') return anchorArguments([given], here)[0];
+  const [round, release] = given.split('=');
+  return kind === 'upgrade' ? { round, release } : given;
+}
+
+function withField(document: unknown, [key = '', ...rest]: string[], value: unknown): Document {
+  const parent = isDocument(document) ? document : {};
+  return { ...parent, [key]: rest.length > 0 ? withField(parent[key], rest, value) : value };
+}
+
+export function withFlags(document: unknown, flags: Flags, known: JobFlag[]): unknown {
+  return known.reduce((result, flag) => {
+    const given = flags[flagName(flag)];
+    if (given === undefined) return result;
+    const parse = (one: string | boolean) => (typeof one === 'string' ? flagValue(flag, one) : one);
+    return withField(result, flag.field.split('.'), Array.isArray(given) ? given.map(parse) : parse(given));
+  }, document);
+}
+
+/** The path of a file that the user named, and the folder that paths inside it are relative to. */
+export function locateFile(file: string | undefined): { path?: string; base: string } {
+  if (file === undefined || file === '-') return { path: file, base: process.cwd() };
+  const path = resolveLocation(file, process.cwd());
+  return { path, base: dirname(path) };
+}
+
+/** The job from a file and from flags, checked, with absolute paths. */
+export async function readJob(flags: Flags, file: string | undefined): Promise<JobSpec> {
+  if (file === undefined && !JOB_FLAGS.some((flag) => flags[flagName(flag)] !== undefined)) {
+    throw invalid(
+      'No job was given.',
+      'Name a job file, or give at least --state, --output, and --events or --blocks.',
+    );
+  }
+  if (flags.tools !== undefined && (flags.pcli ?? flags.applyBlocks) !== undefined) {
+    throw invalid('--tools names a toolchain, and --pcli and --apply-blocks give commands.', 'Use one or the other.');
+  }
+  const { path, base } = locateFile(file);
+  const document = path === undefined ? {} : await readUserDocument(path);
+  if (!isDocument(document))
+    throw invalid(`${path} holds no job.`, 'It needs at least the keys source, state and output.');
+  // A target on the command line replaces the file's, of either kind.
+  const { targetRound: _, targetTime: __, ...untargeted } = document;
+  const retargeted = (flags.targetRound ?? flags.targetTime) !== undefined;
+  return resolvePaths(parseJob(withFlags(retargeted ? untargeted : document, flags, JOB_FLAGS)), base);
+}

@@ -1,0 +1,81 @@
+import { readFileSync } from 'node:fs';
+import { messageOf } from '../src/job/errors.ts';
+import type { CoreServices, Executions, Services } from '../src/scheduler/services.ts';
+import { logsLocation } from '../src/storage/job-logs.ts';
+import { Table } from '../src/store/table.ts';
+import { built } from './built.ts';
+import { startChild } from './child.ts';
+import type { Home } from './home.ts';
+import { isAlive, processId } from './processes.ts';
+import { processTasks } from './tasks.ts';
+
+export interface EmbeddedServices extends Services {
+  /** Runs an execution in this process, to its end. */
+  execute(name: string, input: unknown): Promise<void>;
+  /** Resolves once no execution runs in this process. */
+  drain(): Promise<void>;
+}
+
+/** Executions run in this process or, if `detached`, each in a process that outlives it. */
+export function embeddedServices(home: Home, core: CoreServices, detached: boolean): EmbeddedServices {
+  const hosts = new Table<{ process: string }>(core.store, 'execution');
+  const running = new Map<string, Promise<void>>();
+
+  async function execute(name: string, input: unknown): Promise<void> {
+    try {
+      const [{ interpret }, { createHandlers }] = await Promise.all([
+        import('./interpreter.ts'),
+        import('../functions/handlers.ts'),
+      ]);
+      const definition = JSON.parse(readFileSync(built('state-machine.json'), 'utf8'));
+      await interpret(definition, createHandlers(services), name, input).result;
+    } catch (error) {
+      // A failed job fails its execution too. The job's record has the reason, and this is for the rest.
+      core.log('warn', 'Execution failed', { execution: name, reason: messageOf(error) });
+    } finally {
+      await hosts.delete(name).catch(() => {});
+    }
+  }
+
+  const executions: Executions = {
+    async start(name, input) {
+      if (detached) {
+        if ((await executions.status(name)) !== 'gone') return;
+        const child = await startChild(
+          home,
+          'execution.js',
+          [name, JSON.stringify(input)],
+          logsLocation(home.directory, ''),
+          false,
+        );
+        child.unref();
+        await hosts.update(name, () => ({ process: processId(child.pid ?? 0) }));
+      } else if (!running.has(name)) {
+        const self = { process: processId(process.pid) };
+        const registered = hosts.update(name, () => self);
+        const ended = registered.then(() => execute(name, input)).catch(() => {});
+        running.set(
+          name,
+          ended.finally(() => running.delete(name)),
+        );
+        await registered;
+      }
+    },
+
+    async status(name) {
+      const host = await hosts.get(name);
+      return host && isAlive(host.process) ? 'attentive' : 'gone';
+    },
+  };
+
+  const services: EmbeddedServices = {
+    ...core,
+    tasks: processTasks(home),
+    executions,
+    execute,
+    async drain() {
+      while (running.size > 0) await Promise.all(running.values());
+    },
+  };
+  return services;
+}

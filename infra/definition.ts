@@ -1,0 +1,50 @@
+import { Duration } from 'aws-cdk-lib';
+import type { IFunction } from 'aws-cdk-lib/aws-lambda';
+import * as sfn from 'aws-cdk-lib/aws-stepfunctions';
+import { LambdaInvoke } from 'aws-cdk-lib/aws-stepfunctions-tasks';
+import type { Construct } from 'constructs';
+import { STEP_SECONDS, type StepName } from '../functions/names.ts';
+import type { ErrorCode } from '../src/job/errors.ts';
+import type { Flow } from '../src/scheduler/steps/flow.ts';
+
+const TRANSIENT: ErrorCode = 'INTERNAL';
+const backoff = { interval: Duration.seconds(1), maxDelay: Duration.minutes(2), jitterStrategy: sfn.JitterType.FULL };
+
+/**
+ * The one state machine. The embedded interpreter runs it too, so it keeps to what that supports: JSONPath, Lambda
+ * tasks, Choice, Wait, Retry and Catch.
+ */
+export function replayDefinition(scope: Construct, functions: Record<StepName, IFunction>): sfn.IChainable {
+  const step = (name: StepName) => {
+    const task = new LambdaInvoke(scope, name, {
+      lambdaFunction: functions[name],
+      payload: sfn.TaskInput.fromObject({ execution: sfn.JsonPath.executionName, 'input.$': '$' }),
+      payloadResponseOnly: true,
+      retryOnServiceExceptions: false,
+      taskTimeout: sfn.Timeout.duration(Duration.seconds(STEP_SECONDS + 30)),
+    });
+    // Plan's own requests have been retried already, and no work is at stake yet: a source that is down is told soon.
+    if (name === 'Plan') task.addRetry({ ...backoff, errors: [TRANSIENT], maxAttempts: 2 });
+    // Every step can be repeated. Ten tries wait about five minutes in all, and outlast throttling or a brief outage.
+    return task.addRetry({ ...backoff, errors: [sfn.Errors.ALL], maxAttempts: 10 });
+  };
+  const finish = step('Finish');
+  const guarded = (name: StepName) => step(name).addCatch(finish, { resultPath: '$.caught' });
+  const [plan, decide, launch, handOver] = [guarded('Plan'), guarded('Decide'), guarded('Launch'), guarded('HandOver')];
+
+  const wait = new sfn.Wait(scope, 'Wait', { time: sfn.WaitTime.secondsPath('$.seconds') });
+  const done = new sfn.Succeed(scope, 'Done');
+  const failed = new sfn.Fail(scope, 'Failed', { errorPath: '$.error', causePath: '$.cause' });
+  const choice = (name: string, routes: Partial<Record<Flow['action'], sfn.IChainable>>) => {
+    const state = new sfn.Choice(scope, name);
+    for (const [action, next] of Object.entries(routes))
+      state.when(sfn.Condition.stringEquals('$.action', action), next);
+    return state.otherwise(done);
+  };
+
+  for (const state of [plan, launch, wait]) state.next(decide);
+  handOver.next(done);
+  decide.next(choice('Next', { launch, wait, plan, handOver, finish }));
+  finish.next(choice('Outcome', { decide, fail: failed }));
+  return step('Admit').next(choice('Admitted', { plan, fail: failed }));
+}

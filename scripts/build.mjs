@@ -1,0 +1,53 @@
+import { execFileSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import { chmodSync, copyFileSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { bundle, root } from './bundle.mjs';
+
+const dist = join(root, 'dist');
+
+/** Loading CDK takes seconds, so the definition is synthesized again only when its source or CDK has changed. */
+async function synthesizeDefinition() {
+  const { outputFiles } = await bundle({ entryPoints: ['infra/embedded-definition.ts'], write: false });
+  const code = outputFiles[0].text;
+  const cdk = readFileSync(join(root, 'node_modules/aws-cdk-lib/package.json'));
+  const key = createHash('sha256').update(code).update(cdk).digest('hex');
+  const folder = join(root, '.cache', `definition-${key.slice(0, 16)}`);
+  const definition = join(folder, 'state-machine.json');
+  if (!existsSync(definition)) {
+    mkdirSync(folder, { recursive: true });
+    writeFileSync(join(folder, 'synth.mjs'), code);
+    const module = await import(pathToFileURL(join(folder, 'synth.mjs')));
+    writeFileSync(definition, module.synthesizeDefinition(join(folder, 'out')));
+  }
+  copyFileSync(definition, join(dist, 'state-machine.json'));
+}
+
+function declareTypes() {
+  const tsc = join(root, 'node_modules/typescript/bin/tsc');
+  execFileSync(process.execPath, [tsc, '--project', 'library/tsconfig.json'], { cwd: root, stdio: ['ignore', 2, 2] });
+}
+
+rmSync(dist, { recursive: true, force: true });
+mkdirSync(dist);
+await Promise.all([
+  bundle({
+    entryPoints: {
+      cli: 'cli/main.ts',
+      index: 'library/index.ts',
+      execution: 'embedded/execution.ts',
+      'local-worker': 'worker/local.ts',
+      'inspect-thread': 'src/input/inspect-thread.ts',
+      demo: 'sandbox/demo.ts',
+    },
+    outdir: dist,
+    splitting: true,
+  }),
+  bundle({ entryPoints: ['sandbox/pcli.ts', 'sandbox/validator.ts'], outdir: join(dist, 'sandbox') }),
+  synthesizeDefinition(),
+]);
+// Only a package needs the declarations.
+if (process.argv.includes('--types')) declareTypes();
+chmodSync(join(dist, 'cli.js'), 0o755);
+writeFileSync(join(dist, '.built'), '');
