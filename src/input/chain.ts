@@ -65,7 +65,11 @@ export async function* walkChain<T extends Parsed>(
   async function open(): Promise<Step<T>> {
     if (upcoming?.file.position !== start) {
       const hint = 'Start from a later state, or give a stream that starts earlier as the source.';
-      throw new ReplayError('INPUT_MISSING', 'The range starts before the first file of its source.', hint);
+      throw new ReplayError(
+        'INPUT_MISSING',
+        `The range starts before the source's first file, ${upcoming?.file.key}.`,
+        hint,
+      );
     }
     const own = await upcoming.result().catch(asFault);
     if (!(own instanceof ReplayError)) return { parsed: own };

@@ -1,5 +1,6 @@
 import { invalid, ReplayError } from '../job/errors.ts';
 import type { Obsolete, StreamKind } from '../streams/facts.ts';
+import { parseStreamName } from '../streams/names.ts';
 import { keyOf, type Layout, type Series } from './layout.ts';
 
 const NOUN = { events: 'event', blocks: 'block' };
@@ -11,11 +12,12 @@ const POINT_AT_ONE = "Give one node's stream folder, such as eventsStreams/event
 const MAX_NAMED = 12;
 
 /** Files that look like input and are not, with what to do about them. */
-const NEAR_MISSES: { kind: StreamKind; extension: RegExp; what: string; hint: string }[] = [
+const NEAR_MISSES: { kind: StreamKind; extension: RegExp; what: string; hint: string; holdsRounds?: true }[] = [
   {
     kind: 'events',
     extension: /^\.evts\.(gz|zstd?)$/,
     what: 'compressed event files',
+    holdsRounds: true,
     hint: 'The tools read only .evts files. Decompress these into another folder, and give that one.',
   },
   {
@@ -34,9 +36,17 @@ const NEAR_MISSES: { kind: StreamKind; extension: RegExp; what: string; hint: st
     kind: 'blocks',
     extension: /^\.(zip|tar)$/,
     what: 'archives',
+    holdsRounds: true,
     hint: "Unpack a block node's archives into a folder, and give that one.",
   },
 ];
+
+function nearMisses(others: Layout['others'], kind: StreamKind | undefined) {
+  return NEAR_MISSES.flatMap((miss) => {
+    const example = [...others].find(([extension]) => miss.extension.test(extension))?.[1];
+    return example && (kind ?? miss.kind) === miss.kind ? [{ ...miss, example }] : [];
+  });
+}
 
 const missing = (message: string, hint: string) => new ReplayError('SOURCE_MISSING', message, hint);
 
@@ -51,13 +61,12 @@ export function noStream({ source, series, others, abandoned }: Layout, kind?: S
       `Give this location as the source of ${other.kind}, or give a folder of ${noun} files.`,
     );
   }
-  for (const miss of NEAR_MISSES) {
-    const example = [...others].find(([extension]) => miss.extension.test(extension))?.[1];
-    if (example && (kind ?? miss.kind) === miss.kind) {
-      return missing(`${none}: it holds only ${miss.what}, such as ${example}.`, miss.hint);
-    }
-  }
+  const [miss] = nearMisses(others, kind);
+  if (miss) return missing(`${none}: it holds only ${miss.what}, such as ${miss.example}.`, miss.hint);
   const [example] = others.values();
+  if (!example && parseStreamName(source.location)) {
+    return missing(`${none}: that is the name of one file.`, 'Give the folder that holds it.');
+  }
   if (!example) return missing(`${none}: it is empty or does not exist.`, `Check the location. ${POINT_AT_ONE}`);
   const expected = kind ? EXPECTED[kind] : `${EXPECTED.events}, or ${EXPECTED.blocks}`;
   const where = abandoned ? ' in the part that was searched' : '';
@@ -74,11 +83,13 @@ export function chooseStream(layout: Layout, kind: StreamKind): { series: Series
   const folders = [...new Set(all.map(folderOf).filter(Boolean))];
   const more = folders.length > MAX_NAMED ? ` and ${folders.length - MAX_NAMED} more` : '';
   const named = folders.slice(0, MAX_NAMED).join(', ') + more;
-  if (own.length) {
-    const warning = `Only the ${NOUN[kind]} files in ${source.location} itself are read, and not those in ${named}.`;
-    return { series: own, warnings: folders.length ? [warning] : [] };
+  const warnings = nearMisses(layout.others, kind)
+    .filter(({ holdsRounds }) => holdsRounds)
+    .map(({ what, example, hint }) => `The ${what} in ${source.location}, such as ${example}, are not read. ${hint}`);
+  if (own.length && folders.length) {
+    warnings.push(`Only the ${NOUN[kind]} files in ${source.location} itself are read, and not those in ${named}.`);
   }
-  if (folders.length === 1) return { series: all, warnings: [] };
+  if (own.length || folders.length === 1) return { series: own.length ? own : all, warnings };
   throw invalid(
     `${source.location} holds the ${NOUN[kind]} streams of several nodes: ${named}.`,
     `Give one of them, such as ${source.location}/${folders[0]}. A job can list the others as fallbacks.`,

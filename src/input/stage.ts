@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { ReplayError } from '../job/errors.ts';
+import { stopIfAborted } from '../storage/parallel.ts';
 import { type Settled, walkChain } from './chain.ts';
 import type { Fallbacks } from './fallbacks.ts';
 import { Links } from './links.ts';
@@ -85,11 +86,12 @@ export async function stage(
   const start = fallbacks ? await anchorOf(view, span.start) : span.start;
   const files = fetchFrom(view, { ...span, start });
   for await (const step of walkChain(start, files, new Links(), fallbacks?.spares(readStageable))) {
-    signal?.throwIfAborted();
+    stopIfAborted(signal);
     const { file, facts } = step.parsed;
-    if (file.position >= span.first) await accept(step);
+    // After a crash, event files overlap, and the chain may pass over one that the search found. Their content decides.
+    if (file.position >= span.first || (facts.kind === 'events' && facts.lastRound >= fromRound)) await accept(step);
     for (const end of facts.ends) if (end.round >= fromRound - 1 && end.round <= toRound) timeline.add(end);
-    if (file.position < span.last) continue;
+    if (facts.kind === 'events' ? (facts.ends.at(-1)?.round ?? -1) < toRound : file.position < span.last) continue;
     if (step.next instanceof ReplayError && (continued || step.reason !== undefined)) throw step.next;
     const reference = referenceOf(step, toRound);
     return { ...staged, digest: digest.digest('hex'), timeline: timeline.points(), ...(reference && { reference }) };

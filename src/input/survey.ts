@@ -1,5 +1,5 @@
 import { ReplayError } from '../job/errors.ts';
-import { checkFileSize } from '../streams/damage.ts';
+import { checkFileSize, REPLACE_FILE } from '../streams/damage.ts';
 import { EVENT_TAIL_BYTES, readEventTail } from '../streams/event-file.ts';
 import { missingBlocks } from './links.ts';
 import { filesOfRange } from './range.ts';
@@ -35,6 +35,14 @@ async function holeBetween(view: StreamView, before: StreamFile, after: StreamFi
   );
 }
 
+/** A cursor can name a file that only a fallback has, or one that was removed since. */
+const lostFile = ({ location }: StreamView, { fromRound, toRound }: RoundRange) =>
+  new ReplayError(
+    'CONTINUITY_GAP',
+    `A file for rounds ${fromRound} to ${toRound} is gone from ${location}.`,
+    REPLACE_FILE,
+  );
+
 /** A cursor is the position of the last file counted, and that of the range's last file. */
 async function remaining(view: StreamView, range: RoundRange, cursor: string | undefined) {
   const [counted, end] = cursor?.split('-').map(BigInt) ?? [];
@@ -56,6 +64,7 @@ export async function survey(
   let shortest = Infinity;
   let previous: StreamFile | undefined;
   for await (const file of view.index.range(start, end)) {
+    if (!previous && file.position !== start) throw lostFile(view, range);
     const before = previous;
     previous = file;
     if (file.position === counted) continue;
@@ -75,6 +84,7 @@ export async function survey(
       break;
     }
   }
+  if (!total.cursor && previous?.position !== end) throw lostFile(view, range);
   const suspect = pauses.filter(({ nanos }) => pauses.length < PAUSES_CHECKED || nanos > PAUSE_FACTOR * shortest);
   for (const pause of suspect.sort((a, b) => Number(a.before.position - b.before.position))) {
     await checkPause(view, pause);

@@ -1,5 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { invalid } from '../job/errors.ts';
+import { stopIfAborted } from '../storage/parallel.ts';
 import type { ReplaySource } from '../storage/source.ts';
 import { formatInstant } from '../streams/time.ts';
 import { type Step, walkChain } from './chain.ts';
@@ -142,7 +143,7 @@ export async function verifyStream(source: ReplaySource, options: VerifyOptions 
   try {
     const files = readAhead(view.index.range(first.position), read, { files: Math.max(32, 4 * threads) });
     for await (const step of walkChain(first.position, files, links)) {
-      options.signal?.throwIfAborted();
+      stopIfAborted(options.signal);
       const { file, facts } = step.parsed;
       total.files++;
       total.bytes += file.size;

@@ -74,7 +74,7 @@ describe.each(KINDS)('faults in $kind', ({ kind, list, fromRound, toRound }) => 
     garbage: (path) => writeFileSync(path, 'garbage'),
   };
 
-  it.each(Object.keys(SPOILS))('takes a %s file from a fallback, wherever in the range it is', async (how) => {
+  it.each(Object.keys(SPOILS))('takes a file that is %s from a fallback, wherever in the range it is', async (how) => {
     const sound = plain();
     const foreign = plain({ seed: 2 });
     for (const [at, first, last] of [[4, 2, 7], [4, 4, 7], [4, 2, 4], ...(how === 'missing' ? [] : [[0, 0, 2]])]) {
@@ -110,6 +110,10 @@ describe.each(KINDS)('faults in $kind', ({ kind, list, fromRound, toRound }) => 
     }
     const staged = await stage(open(kind, made[kind], spare), fromRound, toRound);
     expect(staged.substitutions.map(({ file }) => file)).toEqual(readdirSync(spare).sort());
+    let from;
+    do from = await open(kind, made[kind], spare).survey(range, { from, maxFiles: 2 });
+    while (from.cursor);
+    expect(from).toEqual({ files: staged.files, bytes: staged.bytes });
   });
 
   it('takes nothing from a fallback whose links do not verify, even for a range inside the hole', async () => {
@@ -133,6 +137,34 @@ describe.each(KINDS)('faults in $kind', ({ kind, list, fromRound, toRound }) => 
     );
     expect((await stream.extent()).lastRound).toBe(toRound);
     expect((await stage(stream, fromRound, toRound)).substitutions).toEqual([]);
+  });
+});
+
+it('passes over the overlapping files of a node that crashed, by way of a fallback', async () => {
+  const [made, sound] = [history(), history()];
+  // It crashed in round 149, and started again from its state at round 132, in the middle of an earlier file.
+  truncate(made.eventFiles[5].path);
+  const metadata = readFileSync(join(made.writeState(132, scratch()), 'stateMetadata.txt'), 'utf8');
+  const startHash = Buffer.from(/RUNNING_EVENT_HASH:\s+(\w+)/.exec(metadata)[1], 'hex');
+  const restarted = history({ events: { from: 133 } }).eventFiles[0].path;
+  const bytes = readFileSync(restarted);
+  startHash.copy(bytes, 28);
+  readFileSync(made.eventFiles[4].path)
+    .subarray(-48)
+    .copy(bytes, bytes.length - 48);
+  writeFileSync(join(made.events, basename(restarted)), bytes);
+  expect(await failure(verify(made.events))).toMatch(/^CONTINUITY_GAP: .* after a restart/);
+  const stream = open('events', made.events, sound.events);
+  for (const [from, to] of [
+    [101, 200],
+    [101, 135],
+    [145, 150],
+  ]) {
+    expect((await stage(stream, from, to)).digest).toBe((await stage(open('events', sound.events), from, to)).digest);
+  }
+  expect(await stage(stream, 136, 150)).toMatchObject({
+    files: 3,
+    substitutions: [{ from: sound.eventFiles[5].path }],
   });
 });
 

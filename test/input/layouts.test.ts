@@ -130,6 +130,17 @@ describe('locations', () => {
     expect((await verify(blocks)).warnings).toEqual([expect.stringMatching(/not those in old/)]);
   });
 
+  it("asks for the folder when given an object's URL", async () => {
+    const source = { ...listing([]), location: 's3://bucket/7.blk.gz' };
+    expect(await failure(openStream('blocks', source).extent())).toMatch(/name of one file.*Give the folder/);
+  });
+
+  it("warns that a block node's archives are not read", async () => {
+    const { blocks } = history({ layout: 'block-node' });
+    cpSync(folderWith('00000.zip'), join(blocks, 'historic'), { recursive: true });
+    expect((await open('blocks', blocks).extent()).warnings).toEqual([expect.stringMatching(/historic.00000.zip/)]);
+  });
+
   it.each([
     ['blocks', () => history().events, /it holds event files.*source of events/],
     ['events', () => history().blocks, /it holds block files.*source of blocks/],

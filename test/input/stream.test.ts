@@ -86,8 +86,8 @@ describe('a stream of blocks', () => {
   });
 
   it('stops staging when told to', async () => {
-    const signal = AbortSignal.abort(new Error('stop'));
-    await expect(stage(open('blocks', history().blocks), 201, 300, { signal })).rejects.toThrow('stop');
+    const signal = AbortSignal.abort();
+    expect(await failure(stage(open('blocks', history().blocks), 201, 300, { signal }))).toMatch(/^CANCELLED/);
   });
 });
 
