@@ -25,7 +25,7 @@ const pausedError = (job: Job, { suffix }: Connection): Failure => ({
 });
 
 /** Sets a job going, and stays with it. Ctrl-C pauses it at once; a second one leaves without waiting for that. */
-async function attend(
+export async function attend(
   flags: Flags,
   begin: (connection: Connection) => Promise<Job>,
   stepping = false,
