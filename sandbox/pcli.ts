@@ -50,7 +50,10 @@ function recover(run: Run, options: ReturnType<typeof parseCommand>): void {
   const { generation, release, progress = true, eventHashDiffers } = run.settings;
   // Generation A's last releases already took the state's directory.
   const takesFile = generation === 'A' && compareVersions(release ?? '0.67', '0.68') < 0;
-  const log = (message: string) => print(logLine('INFO', 'EventRecoveryWorkflow', message));
+  // The real tool is silent unless something names a log4j file, as pcli.sh does.
+  const launch = [...run.argv, process.env.JAVA_TOOL_OPTIONS, process.env.JDK_JAVA_OPTIONS].join(' ');
+  const logs = /--log4j|-Dlog4j\.configurationFile=/.test(launch);
+  const log = (message: string) => logs && print(logLine('INFO', 'EventRecoveryWorkflow', message));
   const [statePath = '', events = ''] = options.positionals;
   const [nodeId = 0, finalRound = -1] = ['id', 'final-round', 'transaction-offset-nanos'].map((name) =>
     options.whole(name),
@@ -97,7 +100,7 @@ function recover(run: Run, options: ReturnType<typeof parseCommand>): void {
   log(`Finished reapplying transactions, writing state to ${output}`);
   saveState(run, state, { input, output, nodeId, log: print });
   log('Signed state written to disk');
-  const extras = [`preconsensus-events/${nodeId}/stand-in_seq0_orgn${state.round}.pces`];
+  const extras = [`2026/01/01/2026-01-01T00+00+00Z_stand-in_seq0_orgn${state.round}.pces`];
   if (generation === 'A') extras.push('emergencyRecovery.yaml', 'backup/emergencyRecovery.yaml');
   for (const path of extras.map((name) => join(output, name))) {
     mkdirSync(dirname(path), { recursive: true });

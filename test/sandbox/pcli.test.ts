@@ -101,3 +101,10 @@ describeWithSamples('the stand-in PCLI on real files', () => {
     });
   });
 });
+
+test('prints no progress without a log4j file', () => {
+  const { state, events } = generateHistory(scratch(), { blocks: false });
+  const { status, stdout } = runTool('pcli', ['event-stream', 'recover', '--id', 0, '--config', config, state, events]);
+  expect(status).toBe(0);
+  expect(stdout).not.toContain('Applying');
+});

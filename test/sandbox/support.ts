@@ -31,7 +31,11 @@ export function runTool(tool, argv, settings = {}, cwd = scratch()) {
 }
 
 export const recover = (state, events, flags = [], settings = {}) =>
-  runTool('pcli', ['event-stream', 'recover', '--id', 0, '--config', config, ...flags, state, events], settings);
+  runTool(
+    'pcli',
+    ['--log4j', config, 'event-stream', 'recover', '--id', 0, '--config', config, ...flags, state, events],
+    settings,
+  );
 
 export const applyBlocks = (state, blocks, flags = [], settings = {}) =>
   runTool('applyBlocks', [state, 'apply-blocks', '--block-stream-dir', blocks, '--node-id', 0, ...flags], settings);
