@@ -1,6 +1,7 @@
 import { Decompress, decompress } from 'fzstd';
 import { messageOf } from '../job/errors.ts';
 import { corrupt, Damage, inflatesTooFar, MAX_INFLATED_BYTES, tooLarge, truncated } from './damage.ts';
+import { zstdChecksum } from './xxhash.ts';
 
 export const ZSTD_MAGIC = 0xfd2fb528;
 export const isSkippableFrame = (magic: number) => magic >>> 4 === 0x184d2a5;
@@ -107,8 +108,14 @@ export function inflateZstd(bytes: Buffer, prefix: boolean): Buffer {
     }
     if (contentSize && contentSize > frame.bound) throw corrupt('its zstd header declares more bytes than it holds');
     if (contentSize && total + contentSize > MAX_INFLATED_BYTES) throw inflatesTooFar();
+    const firstPart = parts.length;
     if (contentSize) receive(decoding(() => decompress(bytes.subarray(at, end))));
     else decoding(() => inflateChunks(bytes, frame, receive));
+    if (end > frame.chunksEnd) {
+      const content = Buffer.concat(parts.splice(firstPart));
+      if (zstdChecksum(content) !== bytes.readUInt32LE(frame.chunksEnd)) throw corrupt('its zstd checksum is wrong');
+      parts.push(content);
+    }
     at = end;
   }
   if (at !== bytes.length && !prefix) throw truncated('its zstd data stops before the end of the frame');

@@ -7,6 +7,7 @@ import { zstdFrame } from '../../sandbox/history/encode.ts';
 import { parseBlock, readBlockHead } from '../../src/streams/block.ts';
 import { TruncatedFile } from '../../src/streams/damage.ts';
 import { parseEventFile, readEventHead } from '../../src/streams/event-file.ts';
+import { zstdChecksum } from '../../src/streams/xxhash.ts';
 import { scratch } from '../support/scratch.ts';
 import { damageTo, outcomeOf } from './support.ts';
 
@@ -59,6 +60,24 @@ describe('zstd', () => {
     const skippable = hex('502a4d1802000000abcd');
     const frames = [skippable, zstdFrame(block.subarray(0, 5)), skippable, zstdFrame(block.subarray(5))];
     expect(parseBlock('file', Buffer.concat(frames))).toEqual(parseBlock('file', block));
+  });
+
+  it.each([
+    [0, 0x51d8e999],
+    [15, 0x5948565e],
+    [32, 0xc5fbf5ec],
+    [47, 0xe4af3282],
+    [100, 0xf6178046],
+  ])('gives the checksum of %i bytes that the zstd command gives', (length, checksum) => {
+    expect(zstdChecksum(Buffer.from(Array.from({ length }, (_, i) => i * 37 + 200)))).toBe(checksum);
+  });
+
+  it('notices by the checksum damage that still parses', () => {
+    const frame = Buffer.concat([hex('28b52ffd0438'), chunksOf(block), Buffer.alloc(4)]);
+    frame.writeUInt32LE(zstdChecksum(block), frame.length - 4);
+    expect(parseBlock('file', frame)).toEqual(parseBlock('file', block));
+    frame[frame.length - 10] ^= 1;
+    expect(() => parseBlock('file', frame)).toThrow(/checksum is wrong/);
   });
 
   it('allocates nothing for a window that is only declared', () => {
