@@ -2,6 +2,7 @@
 import { Command, CommanderError } from 'commander';
 import manifest from '../package.json' with { type: 'json' };
 import { asReplayError, invalid } from '../src/job/errors.ts';
+import { addDeadLettersCommands } from './commands/dead-letters.ts';
 import { addJobsCommands } from './commands/jobs.ts';
 import { addReplayCommands } from './commands/replay.ts';
 import { printFailure } from './output.ts';
@@ -23,6 +24,7 @@ const program = new Command('hiero-replay')
 // A command loads its code only when it runs, which keeps --help quick.
 addReplayCommands(program);
 addJobsCommands(program);
+addDeadLettersCommands(program);
 
 function usageError({ code, message }: CommanderError) {
   const reason =

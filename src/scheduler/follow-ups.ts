@@ -1,3 +1,4 @@
+import { fileDeadLetter } from '../dead-letters/letter.ts';
 import { messageOf } from '../job/errors.ts';
 import type { JobRecord } from '../job/record.ts';
 import { checkpointsOf } from '../storage/job-checkpoints.ts';
@@ -28,7 +29,7 @@ const inTurn =
   };
 
 /** What must be in place by the time that anyone sees the new status. */
-export const beforeEnd = inTurn((services, job) => services.jobs.fileLastSegment(job), clearLeftovers);
+export const beforeEnd = inTurn((services, job) => services.jobs.fileLastSegment(job), fileDeadLetter, clearLeftovers);
 
 /** What the new status sets off. */
 export const afterEnd = inTurn();
