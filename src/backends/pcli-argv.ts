@@ -11,11 +11,13 @@ const HEDERA_MAIN = 'com.hedera.node.app.ServicesMain';
 const minorOf = (release: string | undefined) =>
   release?.startsWith('0.') ? Number(release.split('.')[1]) : undefined;
 
-/** The generations to try, likeliest first. A lasted to 0.69, B from 0.71, and C from 0.75. */
+/**
+ * The generations to try, in order. A lasted to 0.69. C always comes before B, since C would accept B's arguments, and
+ * then silently use the wrong offset.
+ */
 export function likelyGenerations(release: string | undefined, hasStateFile: boolean): Generation[] {
   const minor = minorOf(release) ?? (hasStateFile ? 0 : Infinity);
-  if (minor < 70) return ['A', 'B', 'C'];
-  return minor < 75 ? ['B', 'C', 'A'] : ['C', 'B', 'A'];
+  return minor < 70 ? ['A', 'C', 'B'] : ['C', 'B', 'A'];
 }
 
 export const STATE_FILE = 'SignedState.swh';

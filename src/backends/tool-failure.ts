@@ -47,6 +47,10 @@ const HINTS: [RegExp, string][] = [
     /not loaded with signing keys/,
     'Set eventStream.loadSigningKeys, and put data/keys in the eventStream.files folder.',
   ],
+  [
+    /config\.txt/,
+    "This release reads the network's config.txt. Put it in a folder, and name that as eventStream.files.",
+  ],
   [/Too many open files/, 'Raise the open-file limit to 65536 (ulimit -n 65536), then resume the job.'],
   [/does not contain a signature set/, 'The state is incomplete. Copy the whole round folder from the node again.'],
   [

@@ -102,6 +102,15 @@ export class Router {
     if (blocks instanceof ReplayError) return this.#without(blocks, events);
 
     const { fromRound, targetRound, recurring } = this.#request;
+    // Previews often run ahead of the event files, so events that stop at the state may only be late.
+    if (recurring && blocks.firstRound <= events.lastRound && events.lastRound === fromRound - 1) {
+      const { message } = endsEarly(events, fromRound);
+      throw new ReplayError(
+        'INPUT_MISSING',
+        message,
+        'Wait for more events. If the network has cut over, set source.cutoverRound.',
+      );
+    }
     const eventsServe = events.firstRound <= fromRound && events.lastRound >= fromRound;
     if (!eventsServe) {
       if (blocks.firstRound <= fromRound) return [this.#last(blocks)];

@@ -1,0 +1,64 @@
+// These check only that nothing is ever early, which holds on any machine. How close the rate comes is for bench/.
+import { expect, test } from 'vitest';
+import { createWorld, until } from '../support/cli.ts';
+import { scratch } from '../support/scratch.ts';
+
+const secondsOf = ({ createdAt, endedAt }) => (Date.parse(endedAt) - Date.parse(createdAt)) / 1000;
+const rateArgument = ({ argv }) => (argv.includes('--rate') ? argv[argv.indexOf('--rate') + 1] : undefined);
+
+test.concurrent('PCLI is held, so that its rounds are spread over the time', async () => {
+  const world = createWorld(scratch(), { history: { blocks: false }, standIn: { roundMs: 20 } });
+  const { json } = await world.run({ targetRound: 130, rate: '600/min' });
+  expect(json.rate.wanted).toBe(10);
+  expect(json.rate.achieved).toBeLessThanOrEqual(10);
+  expect(secondsOf(json)).toBeGreaterThanOrEqual(3);
+  // Left alone, the tool would be through in 0.6 s.
+  const [{ rounds }] = world.runs();
+  expect(rounds.at(-1).time - rounds[0].time).toBeGreaterThan(1800);
+});
+
+test.concurrent('apply-blocks gets a whole --rate, and the job waits out the fraction', async () => {
+  const world = createWorld(scratch(), { history: { events: false } });
+  const { json } = await world.run({ targetRound: 108, rate: 2.5 });
+  expect(world.runs().map(rateArgument)).toEqual(['3']);
+  expect(secondsOf(json)).toBeGreaterThanOrEqual(3.2);
+  expect(json.rate.achieved).toBeLessThanOrEqual(2.5);
+});
+
+test.concurrent('a multiple of consensus time holds across the cutover', async () => {
+  const world = createWorld(scratch(), { history: { events: { to: 120 }, roundsPerSecond: 2 } });
+  const { json } = await world.run({ targetRound: 140, rate: '8x' });
+  expect(json.rate.wanted).toBeCloseTo(16, -0.5);
+  expect(secondsOf(json)).toBeGreaterThanOrEqual(2.4);
+  expect(Number(rateArgument(world.runs()[1]))).toBeCloseTo(16, -0.5);
+});
+
+test.concurrent('a jar without --rate is paced between segments, with no task running and nothing reported early', async () => {
+  const world = createWorld(scratch(), { history: { events: false }, standIn: { nativeRate: false } });
+  const job = world.jobFile({ targetRound: 108, rate: '1/h', segment: { rounds: 4 } });
+  const run = world.start('run', job, '--id', 'slow');
+  const waiting = await until(async () => {
+    const seen = await world.show('slow');
+    return seen.status === 'waiting' && seen;
+  });
+  expect(waiting).toMatchObject({
+    round: 100,
+    progress: { round: 100 },
+    output: null,
+    counts: { segments: 1, tasks: 1 },
+  });
+
+  await world.cli('jobs', 'rate', 'slow', '4/s');
+  const { json } = await run.done;
+  expect(json).toMatchObject({ verdict: 'matched', round: 108, counts: { segments: 2, tasks: 2 } });
+  const [first, second] = world.runs().filter((tool) => tool.exitCode === 0);
+  expect([first, second].map(rateArgument)).toEqual([undefined, undefined]);
+  expect(secondsOf(json)).toBeGreaterThanOrEqual(2);
+});
+
+test.concurrent('batch pacing leaves the tool at full speed, and still takes the time', async () => {
+  const world = createWorld(scratch(), { history: { events: false } });
+  const { json } = await world.run({ targetRound: 140, rate: '20/s', pacing: 'batch', segment: { rounds: 20 } });
+  expect(world.runs().map(rateArgument)).toEqual([undefined, undefined]);
+  expect(secondsOf(json)).toBeGreaterThanOrEqual(2);
+});
