@@ -2,6 +2,7 @@ import type { JobRecord, Plan } from '../job/record.ts';
 import type { JobSpec } from '../job/spec.ts';
 import type { Timing } from '../job/timing.ts';
 import type { PlanningServices } from '../planning/plan.ts';
+import type { Triggers } from '../schedules/triggers.ts';
 import type { Jobs } from '../store/jobs.ts';
 import type { Store } from '../store/store.ts';
 
@@ -53,6 +54,8 @@ export interface CoreServices extends PlanningServices {
 export interface Services extends CoreServices {
   tasks: Tasks;
   executions: Executions;
+  /** Present where the platform delivers schedules' triggers. Otherwise `serve` does. */
+  triggers?: Triggers;
 }
 
 /** The fields that tie a log line to its job and its trace. */
