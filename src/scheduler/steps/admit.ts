@@ -1,13 +1,20 @@
 import { createHash } from 'node:crypto';
 import { asReplayError } from '../../job/errors.ts';
-import { identifier, parseWith, section } from '../../job/fields.ts';
+import { identifier, instant, parseWith, section, text } from '../../job/fields.ts';
 import { parseJob } from '../../job/spec.ts';
 import { resolvePaths } from '../../planning/locations.ts';
+import { scheduleName } from '../../schedules/definition.ts';
+import { fire } from '../../schedules/fire.ts';
 import { createJob } from '../create.ts';
 import { logFields, type Services } from '../services.ts';
 import { type Flow, failWith } from './flow.ts';
 
 const takeOverSchema = section({ jobId: identifier });
+const triggerSchema = section({
+  schedule: scheduleName,
+  scheduledTime: instant.optional(),
+  traceparent: text.optional(),
+});
 
 const isObject = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
@@ -33,9 +40,18 @@ async function admitDocument(services: Services, execution: string, input: unkno
   return id;
 }
 
-/** Turns an execution's input, a job or a job's id, into the job that it drives. Bad input fails it at once. */
+/** The job gets an execution of its own, as it may start much later, or never. A repeat of this step is a duplicate. */
+async function admitTrigger(services: Services, execution: string, input: unknown): Promise<Flow> {
+  const { schedule, scheduledTime: time, traceparent } = parseWith(triggerSchema, input, 'The input');
+  const scheduledTime = time === undefined ? undefined : Date.parse(time);
+  const { outcome, reason, jobId } = await fire(services, schedule, { id: execution, scheduledTime, traceparent });
+  return { action: 'succeed', jobId, status: reason ? `${outcome}: ${reason}` : outcome };
+}
+
+/** Acts on an execution's input: a job, a job's id, or a schedule's trigger. Bad input fails it at once. */
 export async function admit(services: Services, execution: string, input: unknown): Promise<Flow> {
   try {
+    if (isObject(input) && 'schedule' in input) return await admitTrigger(services, execution, input);
     const jobId = await (isObject(input) && 'jobId' in input ? takeOver : admitDocument)(services, execution, input);
     return { action: 'plan', jobId, turns: 0 };
   } catch (thrown) {

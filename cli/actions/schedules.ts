@@ -1,0 +1,73 @@
+import type { ScheduleDocument } from '../../src/schedules/definition.ts';
+import { schedulesOn } from '../../src/schedules/schedules.ts';
+import { type Action, type Flags, textFlag } from '../command.ts';
+import { SCHEDULE_FLAGS } from '../commands/schedules.ts';
+import { connect } from '../connect.ts';
+import { jobText } from '../job-text.ts';
+import { moreLine, pageOf } from '../paging.ts';
+import { createReporter } from '../progress.ts';
+import { readJob, withFlags } from '../read-job.ts';
+import { outcomeText, schedulesText, scheduleText } from '../schedule-text.ts';
+
+async function reach(flags: Flags) {
+  const connection = await connect(flags);
+  return { ...connection, schedules: schedulesOn(connection.services) };
+}
+
+export const add: Action = async (flags, name, file) => {
+  const document = withFlags({ name, job: await readJob(flags, file) }, flags, SCHEDULE_FLAGS) as ScheduleDocument;
+  const { schedules, suffix } = await reach(flags);
+  const schedule = await schedules.add(document, { replace: flags.replace === true });
+  const reminder = flags.stack ? '' : '\n\nIt fires while `hiero-replay serve` runs.';
+  return { data: schedule, text: scheduleText(schedule, suffix) + reminder };
+};
+
+export const list: Action = async (flags) => {
+  const { items: schedules, next } = await pageOf(flags, (await reach(flags)).schedules.list);
+  const text = schedules.length > 0 ? schedulesText(schedules) : 'No schedules.';
+  return { data: { schedules, next: next ?? null }, text: text + moreLine(next) };
+};
+
+const showing =
+  (verb: 'get' | 'pause' | 'resume'): Action =>
+  async (flags, name = '') => {
+    const { schedules, suffix } = await reach(flags);
+    const schedule = await schedules[verb](name);
+    return { data: schedule, text: scheduleText(schedule, suffix) };
+  };
+
+export const show = showing('get');
+export const pause = showing('pause');
+export const resume = showing('resume');
+
+export const trigger: Action = async (flags, name = '') => {
+  const { schedules, scheduler, suffix } = await reach(flags);
+  const traceparent = textFlag(flags, 'traceparent') ?? process.env.TRACEPARENT;
+  const event = await schedules.trigger(name, { id: textFlag(flags, 'id'), traceparent });
+  const { outcome, reason, detail, jobId } = event;
+  if (!jobId || outcome === 'skipped') {
+    const error = reason === 'cannot-start' ? (await schedules.get(name)).failure?.error : undefined;
+    const text = error ? '' : `The firing was ${outcomeText(event)}. ${detail ?? ''}`.trim();
+    return { data: { ...event, job: null, error: error ?? null }, text, error };
+  }
+  if (!flags.wait) {
+    const text = `Job ${jobId} was ${outcome}. Follow it with \`hiero-replay jobs show ${jobId}${suffix}\`.`;
+    return { data: { ...event, job: await scheduler.get(jobId), error: null }, text };
+  }
+  const reporter = createReporter();
+  const job = await scheduler.wait(jobId, reporter.update);
+  reporter.close(job);
+  return { data: { ...event, job, error: job.error }, text: jobText(job, suffix), error: job.error };
+};
+
+export const remove: Action = async (flags, name = '') => {
+  const { schedules, suffix } = await reach(flags);
+  const schedule = await schedules.remove(name);
+  const { cursor, job } = schedule;
+  const lines = [
+    `Schedule ${schedule.name} was removed.`,
+    cursor && `Its last good state is ${cursor.state}.`,
+    job?.status !== 'failed' && job && `Its job goes on. To stop it: hiero-replay jobs cancel ${job.id}${suffix}`,
+  ];
+  return { data: { ...schedule, status: 'removed' }, text: lines.filter(Boolean).join('\n') };
+};

@@ -1,0 +1,86 @@
+import { asReplayError, type Failure, ReplayError } from '../job/errors.ts';
+import type { JobSpec } from '../job/spec.ts';
+import { readBootstrap } from '../planning/bootstrap.ts';
+import { roundAtTime, settleTarget } from '../planning/boundaries.ts';
+import { type Streams, streamsOf } from '../planning/locations.ts';
+import { type Leg, Router } from '../planning/route.ts';
+import type { CoreServices } from '../scheduler/services.ts';
+import { openStore } from '../storage/open.ts';
+import type { ScheduleRecord } from './record.ts';
+
+/** What the input holds beyond the cursor. */
+export type Look =
+  /** `final`: the job ends at the schedule's own target. `hole`: a gap among the range's first files. */
+  | { kind: 'rounds'; rounds: number; spec: JobSpec; final: boolean; hole?: string }
+  | { kind: 'nothing-new' | 'target-reached'; detail: string }
+  | { kind: 'cannot-start'; error: Failure };
+
+/** One list request's worth: enough to see past the newest files, which are the ones that arrive out of order. */
+const SURVEYED_FILES = 1000;
+
+const isNotYet = (error: unknown): error is ReplayError =>
+  error instanceof ReplayError && (error.code === 'INPUT_MISSING' || error.code === 'SOURCE_MISSING');
+
+/** Infinity for a schedule without a target, and for a target time that the input has not reached. */
+async function targetOf({ targetRound, targetTime, source }: JobSpec, streams: Streams, fromRound: number) {
+  if (!targetTime) return targetRound ?? Infinity;
+  return roundAtTime(streams, targetTime, fromRound, source.cutoverRound).catch((error) =>
+    isNotYet(error) ? Infinity : Promise.reject(error),
+  );
+}
+
+/** A cursor that has caught up with the events must wait for more: blocks that overlap them may be only previews. */
+async function switchesOnOverlap({ mode, source }: JobSpec, { events }: Streams, { stream, fromRound }: Leg) {
+  if (stream.kind === 'events' || mode !== 'auto' || source.cutoverRound !== undefined) return false;
+  const extent = await events?.extent().catch((error) => (isNotYet(error) ? undefined : Promise.reject(error)));
+  return extent?.lastRound === fromRound - 1 && (await stream.extent()).firstRound < fromRound;
+}
+
+async function holeIn(leg: Leg): Promise<string | undefined> {
+  try {
+    await leg.stream.survey(leg, { maxFiles: SURVEYED_FILES });
+    return undefined;
+  } catch (error) {
+    return error instanceof ReplayError && error.code === 'CONTINUITY_GAP' ? error.message : undefined;
+  }
+}
+
+async function beyond(services: CoreServices, job: JobSpec, round: number, mustReach: boolean): Promise<Look> {
+  const fromRound = round + 1;
+  const all = streamsOf(job);
+  const only = job.mode === 'auto' ? undefined : (await services.backend(job.mode)).stream;
+  const streams = only ? { [only]: all[only] } : all;
+  const target = await targetOf(job, streams, fromRound);
+  if (target <= round) return { kind: 'target-reached', detail: `The target, round ${target}, has been reached.` };
+  if (mustReach) return { kind: 'rounds', rounds: target - round, spec: job, final: true };
+
+  const request = { fromRound, cutoverRound: job.source.cutoverRound, only, recurring: true };
+  const last = (await new Router(streams, request).route()).at(-1);
+  if (!last || (last.fromRound === fromRound && (await switchesOnOverlap(job, streams, last)))) {
+    const detail = `The events end at round ${round}. If the blocks that overlap them take over, set source.cutoverRound.`;
+    return { kind: 'nothing-new', detail };
+  }
+  if (last.toRound >= target) return { kind: 'rounds', rounds: target - round, spec: job, final: true };
+  // The job's range is fixed here, so that a retry repeats that range and no other.
+  const open = { ...job, targetRound: undefined, targetTime: undefined, expectedHash: undefined };
+  const { toRound } = await settleTarget(last, open);
+  const hole = await holeIn({ ...last, toRound });
+  return { kind: 'rounds', rounds: toRound - round, spec: { ...open, targetRound: toRound }, final: false, hole };
+}
+
+/** Finds the next range in a few reads, so that a firing with nothing to do makes no job. Throws if a service is down. */
+export async function lookAtInput(services: CoreServices, { definition, cursor }: ScheduleRecord): Promise<Look> {
+  const { job, at } = definition;
+  let round = cursor?.round;
+  try {
+    round ??= (await readBootstrap(openStore(job.state, job.storage))).round;
+    // A one-shot has no later firing to make up the rest.
+    const mustReach = at !== undefined && (job.targetRound ?? job.targetTime) !== undefined;
+    return await beyond(services, { ...job, state: cursor?.location ?? job.state }, round, mustReach);
+  } catch (thrown) {
+    if (round !== undefined && isNotYet(thrown)) return { kind: 'nothing-new', detail: thrown.message };
+    const error = asReplayError(thrown);
+    if (error.transient) throw error;
+    return { kind: 'cannot-start', error: error.toJSON() };
+  }
+}
