@@ -5,6 +5,7 @@ import { asReplayError, invalid } from '../src/job/errors.ts';
 import { addDeadLettersCommands } from './commands/dead-letters.ts';
 import { addJobsCommands } from './commands/jobs.ts';
 import { addReplayCommands } from './commands/replay.ts';
+import { addSchedulesCommands } from './commands/schedules.ts';
 import { printFailure } from './output.ts';
 
 // The SDK's notice about Node 20's end of life would break up the JSON lines on standard error.
@@ -25,6 +26,7 @@ const program = new Command('hiero-replay')
 addReplayCommands(program);
 addJobsCommands(program);
 addDeadLettersCommands(program);
+addSchedulesCommands(program);
 
 function usageError({ code, message }: CommanderError) {
   const reason =
