@@ -6,6 +6,7 @@ import { addDeadLettersCommands } from './commands/dead-letters.ts';
 import { addJobsCommands } from './commands/jobs.ts';
 import { addReplayCommands } from './commands/replay.ts';
 import { addSchedulesCommands } from './commands/schedules.ts';
+import { addServeCommand } from './commands/serve.ts';
 import { printFailure } from './output.ts';
 
 // The SDK's notice about Node 20's end of life would break up the JSON lines on standard error.
@@ -27,6 +28,7 @@ addReplayCommands(program);
 addJobsCommands(program);
 addDeadLettersCommands(program);
 addSchedulesCommands(program);
+addServeCommand(program);
 
 function usageError({ code, message }: CommanderError) {
   const reason =
