@@ -1,6 +1,7 @@
 import { fileDeadLetter } from '../dead-letters/letter.ts';
 import { messageOf } from '../job/errors.ts';
 import type { JobRecord } from '../job/record.ts';
+import { continueSchedule } from '../schedules/follow-up.ts';
 import { checkpointsOf } from '../storage/job-checkpoints.ts';
 import { openStore } from '../storage/open.ts';
 import { discardUnpublished } from '../storage/publish-state.ts';
@@ -32,4 +33,4 @@ const inTurn =
 export const beforeEnd = inTurn((services, job) => services.jobs.fileLastSegment(job), fileDeadLetter, clearLeftovers);
 
 /** What the new status sets off. */
-export const afterEnd = inTurn();
+export const afterEnd = inTurn(continueSchedule);
