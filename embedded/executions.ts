@@ -6,8 +6,8 @@ import { Table } from '../src/store/table.ts';
 import { built } from './built.ts';
 import { startChild } from './child.ts';
 import type { Home } from './home.ts';
-import { isAlive, processId } from './processes.ts';
-import { processTasks } from './tasks.ts';
+import { processId, stateOf } from './processes.ts';
+import { clearScratch, processTasks } from './tasks.ts';
 
 export interface EmbeddedServices extends Services {
   /** Runs an execution in this process, to its end. */
@@ -16,10 +16,19 @@ export interface EmbeddedServices extends Services {
   drain(): Promise<void>;
 }
 
+const ATTENTION = { running: 'attentive', suspended: 'asleep', gone: 'gone' } as const;
+
 /** Executions run in this process or, if `detached`, each in a process that outlives it. */
 export function embeddedServices(home: Home, core: CoreServices, detached: boolean): EmbeddedServices {
   const hosts = new Table<{ process: string }>(core.store, 'execution');
   const running = new Map<string, Promise<void>>();
+  /** Executions that ended here while the store could not be told, as on a full disk. */
+  const unrecorded = new Set<string>();
+
+  async function tidy(input: unknown): Promise<void> {
+    const job = await core.jobs.get(String((input as { jobId?: string }).jobId));
+    if (!job.task) await clearScratch(home, job);
+  }
 
   async function execute(name: string, input: unknown): Promise<void> {
     try {
@@ -33,7 +42,8 @@ export function embeddedServices(home: Home, core: CoreServices, detached: boole
       // A failed job fails its execution too. The job's record has the reason, and this is for the rest.
       core.log('warn', 'Execution failed', { execution: name, reason: messageOf(error) });
     } finally {
-      await hosts.delete(name).catch(() => {});
+      await tidy(input).catch(() => {});
+      await hosts.delete(name).catch(() => unrecorded.add(name));
     }
   }
 
@@ -64,7 +74,7 @@ export function embeddedServices(home: Home, core: CoreServices, detached: boole
 
     async status(name) {
       const host = await hosts.get(name);
-      return host && isAlive(host.process) ? 'attentive' : 'gone';
+      return host && !unrecorded.has(name) ? ATTENTION[stateOf(host.process)] : 'gone';
     },
   };
 

@@ -1,12 +1,22 @@
+import { readdir, rmdir } from 'node:fs/promises';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Tasks } from '../src/scheduler/services.ts';
+import { removeTree } from '../src/storage/files.ts';
 import { logsLocation } from '../src/storage/job-logs.ts';
 import { startChild } from './child.ts';
-import type { Home } from './home.ts';
+import { type Home, scratchFolder } from './home.ts';
 import { isAlive, processId, signalProcess } from './processes.ts';
 
 const LOOK_MS = 500;
 const STOP_GRACE_MS = 3000;
+
+/** Removes what a job's killed workers left, up to a fence. Each may have left two whole states. */
+export async function clearScratch(home: Home, { id, fence }: { id: string; fence: number }): Promise<void> {
+  const folder = join(scratchFolder(home), id);
+  for (const name of await readdir(folder)) if (Number(name) <= fence) await removeTree(join(folder, name));
+  await rmdir(folder);
+}
 
 /** Workers as child processes. Another process can watch and stop them too, which is how a job is taken over. */
 export function processTasks(home: Home): Tasks {
@@ -39,8 +49,8 @@ export function processTasks(home: Home): Tasks {
     async status(id) {
       const detail = await endOf(id, LOOK_MS);
       if (detail === undefined) return { state: 'alive' };
-      exits.delete(id);
-      return { state: 'stopped', cause: 'exited', detail };
+      // A worker that went down with the process that launched it, as in a power cut, uses up none of the job's retries.
+      return { state: 'stopped', cause: exits.delete(id) ? 'exited' : 'interrupted', detail };
     },
 
     async stop(id) {

@@ -48,7 +48,9 @@ export async function attend(
       reporter.notice(`The job could not be paused: ${asReplayError(error).message}`);
     }
   };
-  for (const signal of SIGNALS) process.on(signal, interrupt);
+  // A job on a stack does not need this terminal, so losing the terminal must not pause it.
+  const signals = flags.stack ? (['SIGINT'] as const) : SIGNALS;
+  for (const signal of signals) process.on(signal, interrupt);
   let job: Job | undefined;
   try {
     job = await scheduler.wait((await begun).id, reporter.update);
@@ -56,7 +58,7 @@ export async function attend(
     return resultOf(job, connection, cutShort ? pausedError(job, connection) : job.error);
   } finally {
     reporter.close(job);
-    for (const signal of SIGNALS) process.off(signal, interrupt);
+    for (const signal of signals) process.off(signal, interrupt);
   }
 }
 
@@ -71,7 +73,13 @@ export const run: Action = async (flags, file) => {
     const job = await scheduler.submit(spec, submission(flags));
     // The same id and job again: carry on with it, if there is anything left to do.
     const stopped = job.orphaned || !isUnderWay(job.status);
-    return stopped && job.controls.includes('resume') ? scheduler.control(job.id, { control: 'resume' }) : job;
+    if (!stopped || !job.controls.includes('resume')) return job;
+    return scheduler.control(job.id, { control: 'resume' }).catch(async (error) => {
+      // The command that submitted it first may have finished it meanwhile.
+      const now = await scheduler.get(job.id);
+      if (now.status !== 'succeeded') throw error;
+      return now;
+    });
   });
 };
 

@@ -24,7 +24,7 @@ function restart(job: JobRecord, control: Control): JobRecord {
     status: statusAfter(job, control),
     request: control === 'step' ? 'step' : undefined,
     pace: job.pace && { ...job.pace, broken: true },
-    ...{ failures: 0, interruptions: 0, retryAt: undefined, endedAt: undefined },
+    ...{ failures: 0, interruptions: 0, retryAt: undefined, ending: undefined, endedAt: undefined },
     ...{ error: undefined, diagnostics: undefined, divergence: undefined, output: undefined },
   };
 }
@@ -80,8 +80,11 @@ export async function controlJob(services: Services, id: string, request: Contro
     return { ...next, execution, pace };
   });
   services.log('info', 'Control received', { ...logFields(job), ...request });
-  if (job.execution === execution) await executions.start(execution, { jobId: id });
-  else if (!job.execution) await jobs.unmarkDriven(id);
+  if (job.execution === execution) {
+    // An execution that was letting go of the job may have removed the first mark.
+    await jobs.markDriven(id, execution);
+    await executions.start(execution, { jobId: id });
+  } else if (!job.execution) await jobs.unmarkDriven(id);
   return job;
 }
 

@@ -4,6 +4,7 @@ import { addTimings, isPlanned, type JobRecord, type TaskRecord } from '../job/r
 import { type Ending, isUnderWay, statusAfter } from '../job/status.ts';
 import type { Timing } from '../job/timing.ts';
 import { formatDuration } from '../job/values.ts';
+import { mismatch } from '../worker/verdict.ts';
 import type { TaskStatus } from './services.ts';
 
 export interface Situation {
@@ -53,6 +54,7 @@ function release(
 ) {
   const job: JobRecord = { ...current, task: undefined, progress: undefined };
   const { report } = task;
+  if (job.output && !job.divergence) return job;
   if (report?.kind === 'failed') {
     return afterFault({ ...job, diagnostics: report.diagnostics }, report.error, report.transient, situation);
   }
@@ -107,7 +109,10 @@ function withTask(job: JobRecord, task: TaskRecord, situation: Situation): Decis
 
 function withoutTask(job: JobRecord, { now, timing }: Situation): Decision {
   if (job.ending) return { job, action: 'finish' };
-  if (job.output && !job.divergence && isUnderWay(job.status)) return end(job, 'succeed');
+  // A result that is stored stands, even if its worker did not live to report it.
+  if (job.output && isUnderWay(job.status)) {
+    return job.divergence ? end(job, 'fail', mismatch(job.divergence, job.output).toJSON()) : end(job, 'succeed');
+  }
   if (job.request === 'cancel') {
     const round = job.checkpoint?.round ?? job.plan?.state.round;
     const message = `Job ${job.id} was cancelled${round === undefined ? '' : ` at round ${round}`}.`;

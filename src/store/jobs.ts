@@ -41,10 +41,17 @@ export class Jobs {
 
   /** Stores a new job, unless its id is taken by one that `replaces` keeps. Returns the job that stands. */
   async create(job: JobRecord, replaces: (existing: JobRecord) => boolean = () => false): Promise<JobRecord> {
-    await this.#byTime.insert(`${numericKey(job.createdAt)}/${job.id}`, { id: job.id, createdAt: job.createdAt });
+    const timeKey = `${numericKey(job.createdAt)}/${job.id}`;
+    await this.#byTime.insert(timeKey, { id: job.id, createdAt: job.createdAt });
     if (job.execution) await this.markDriven(job.id, job.execution);
     const stored = await this.#records.update(job.id, (existing) => (existing && !replaces(existing) ? existing : job));
-    if (stored === job) await this.#observe?.(job, undefined);
+    if (stored.trace.spanId === job.trace.spanId) {
+      await this.#observe?.(job, undefined);
+      return stored;
+    }
+    // A repeated submission takes its index entries back.
+    if (stored.createdAt !== job.createdAt) await this.#byTime.delete(timeKey);
+    if (!stored.execution) await this.unmarkDriven(job.id);
     return stored;
   }
 

@@ -26,23 +26,25 @@ export function sqliteStore(path: string): Store {
   let database: Database.Database | undefined;
   // Native statements are freed only by the garbage collector, which does not see their size.
   const statements = new Map<string, Database.Statement>();
-  const prepare = (sql: string) => {
+  const execute = <R>(sql: string, use: (statement: Database.Statement) => R): R => {
     database ??= open(path);
     const statement = statements.get(sql) ?? database.prepare(sql);
     statements.set(sql, statement);
-    return statement;
-  };
-  const changes = (sql: string, ...values: (string | null)[]) => {
     try {
-      return prepare(sql).run(values).changes > 0;
+      return use(statement);
     } catch (error) {
       // A statement that failed is left unreset, and would ignore its next values.
       statements.delete(sql);
       throw error;
     }
   };
+  const changes = (sql: string, ...values: (string | null)[]) =>
+    execute(sql, (statement) => statement.run(values).changes > 0);
   const select = (where: string, ...values: (string | number)[]) =>
-    prepare(`SELECT key, revision, body FROM items WHERE collection = ? ${where}`).all(values) as Item[];
+    execute(
+      `SELECT key, revision, body FROM items WHERE collection = ? ${where}`,
+      (statement) => statement.all(values) as Item[],
+    );
 
   return {
     get: async (collection, key) => select('AND key = ?', collection, key)[0],

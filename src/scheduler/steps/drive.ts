@@ -14,15 +14,20 @@ export async function decideStep(services: Services, turn: Turn): Promise<Flow> 
 
   let decision: Omit<Decision, 'job'> = { action: 'leave' };
   let faulted = false;
+  let stop: Decision['stop'];
   const job = await jobs.update(turn.jobId, (current) => {
-    const { job: next, ...rest } = decide(current, situation);
+    // Of two tasks launched for one fence, the one that was asked after may not be the one that claimed it.
+    const asked = current.task?.id === seen?.id;
+    const { job: next, ...rest } = decide(current, asked ? situation : { ...situation, task: undefined });
     decision = rest;
+    // After a lost reply this runs on its own result, which no longer names the task that it gave up.
+    stop = rest.stop ?? (stop?.id === current.task?.id ? undefined : stop);
     faulted = next.failures > current.failures && !next.ending;
     return next;
   });
   if (faulted)
     services.log('warn', 'Retrying after a fault', { ...logFields(job), failures: job.failures, error: job.error });
-  if (decision.stop) await tasks.stop(decision.stop.id, decision.stop.reason);
+  if (stop) await tasks.stop(stop.id, stop.reason);
   return { ...proceed({ ...turn, turns: turn.turns + 1 }, decision.action), seconds: decision.seconds };
 }
 
