@@ -1,0 +1,40 @@
+import { createHash } from 'node:crypto';
+
+/**
+ * Each kind of fault, and the series of points at one of which it strikes:
+ * - `driver`, `worker`: before and after each of that process's changes to the store or the disk
+ * - `tool`: at each round that the tool applies, and each file that it writes
+ * - `hold`: as the worker stops the tool to keep the pace
+ * - `commit`: between the worker's reading of the job and its commit of a segment
+ * - `disk`, `store`, `s3`: at each write that needs space, each change to the store, and each request
+ */
+export const KINDS = {
+  'kill-driver': 'driver',
+  'kill-driver-under-worker': 'worker',
+  'kill-worker': 'worker',
+  'kill-worker-holding-tool': 'hold',
+  'kill-driver-and-worker': 'worker',
+  'kill-tool': 'tool',
+  'fill-disk': 'disk',
+  'drop-store-reply': 'store',
+  'repeat-store-write': 'store',
+  'drop-s3-reply': 's3',
+  'repeat-s3-request': 's3',
+  'repeat-trigger': 'driver',
+  'stale-worker': 'worker',
+  'stale-worker-at-commit': 'commit',
+};
+
+/** One to three faults. Consecutive seeds take turns with the first one's kind, so that a short run has them all. */
+export function planOf(seed, only) {
+  let draws = 0;
+  const random = () => createHash('sha256').update(`${seed}/${draws++}`).digest().readUInt32BE() / 2 ** 32;
+  const pick = (choices) => choices[Math.floor(random() * choices.length)];
+  const all = Object.keys(KINDS);
+  const first = only ?? all[seed % all.length];
+  const bucket = KINDS[first] === 's3' || random() < 0.1;
+  const possible = all.filter((kind) => bucket || KINDS[kind] !== 's3');
+  const kinds = [first, ...Array.from({ length: only ? 0 : pick([0, 1, 2]) }, () => pick(possible))];
+  // `where` is a share of the points that an undisturbed run passes. `variant` chooses among a kind's forms.
+  return { bucket, faults: kinds.map((kind) => ({ kind, series: KINDS[kind], where: random(), variant: random() })) };
+}
