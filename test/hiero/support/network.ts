@@ -80,7 +80,11 @@ export function savedState(directory) {
 function savedStates(home) {
   const root = join(home, 'data/saved/com.hedera.services.ServicesMain/0/123');
   const states = existsSync(root) ? readdirSync(root).map((name) => savedState(join(root, name))) : [];
-  return states.sort((a, b) => a.round - b.round);
+  const marker = join(home, 'paying-since.txt');
+  const payingSince = existsSync(marker) ? Date.parse(readFileSync(marker, 'utf8')) : Infinity;
+  return states
+    .map((state) => ({ ...state, paying: Date.parse(state.time) > payingSince }))
+    .sort((a, b) => a.round - b.round);
 }
 
 /** Runs a one-node Hedera network from genesis until `enough` accepts its saved states, then kills it. */

@@ -3,6 +3,7 @@ package replay;
 import com.hedera.hapi.node.base.AccountAmount;
 import com.hedera.hapi.node.base.AccountID;
 import com.hedera.hapi.node.base.Duration;
+import com.hedera.hapi.node.base.ResponseCodeEnum;
 import com.hedera.hapi.node.base.SignatureMap;
 import com.hedera.hapi.node.base.SignaturePair;
 import com.hedera.hapi.node.base.Transaction;
@@ -11,10 +12,15 @@ import com.hedera.hapi.node.base.TransferList;
 import com.hedera.hapi.node.token.CryptoTransferTransactionBody;
 import com.hedera.hapi.node.transaction.SignedTransaction;
 import com.hedera.hapi.node.transaction.TransactionBody;
+import com.hedera.hapi.node.transaction.TransactionResponse;
 import com.hedera.hapi.util.HapiUtils;
 import com.hedera.node.app.workflows.ingest.IngestWorkflow;
+import com.hedera.pbj.runtime.ParseException;
 import com.hedera.pbj.runtime.io.buffer.BufferedData;
 import com.hedera.pbj.runtime.io.buffer.Bytes;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
 import java.time.Instant;
 import java.util.HexFormat;
 import org.bouncycastle.crypto.params.Ed25519PrivateKeyParameters;
@@ -25,17 +31,28 @@ import org.bouncycastle.math.ec.rfc8032.Ed25519;
  * fees, so every other transfer comes from an account that does.
  */
 public record Traffic(IngestWorkflow ingest) implements Runnable {
+    /** Tells the tests when the first transfer with a fee was accepted. */
+    private static final Path PAYING_SINCE = Path.of("paying-since.txt");
+
     @Override
     public void run() {
         var key = new Ed25519PrivateKeyParameters(HexFormat.of().parseHex(System.getProperty("treasurySeed")));
         try {
             for (int i = 0; i < 1500; i++) {
                 var body = i % 2 == 0 ? transfer(2, 700, 1_000_000_000) : transfer(700, 701, i);
-                ingest.submitTransaction(signed(body, key), BufferedData.allocate(1024));
+                var response = BufferedData.allocate(1024);
+                ingest.submitTransaction(signed(body, key), response);
+                response.flip();
+                var code = TransactionResponse.PROTOBUF.parse(response).nodeTransactionPrecheckCode();
+                if (i % 2 == 1 && code == ResponseCodeEnum.OK && Files.notExists(PAYING_SINCE)) {
+                    Files.writeString(PAYING_SINCE, Instant.now().toString());
+                }
                 Thread.sleep(200);
             }
         } catch (InterruptedException stopped) {
             Thread.currentThread().interrupt();
+        } catch (IOException | ParseException e) {
+            throw new IllegalStateException(e);
         }
     }
 

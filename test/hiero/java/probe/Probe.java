@@ -86,7 +86,7 @@ public final class Probe {
         var hash = new Hash(Bytes.fromHex(hex));
         var version = SemanticVersion.newBuilder().minor(76).patch(1).pre("rc.2").build();
         new SavedStateMetadata(
-                        round, hash, "a-b-c-d", 98945886808L, Instant.parse(time), null, null, round - 26,
+                        round, hash, "a-b-c-d", 98945886808L, Instant.parse(time), hash, "e-f-g-h", round - 26,
                         version.toString(), Instant.now(), NodeId.of(7), List.of(), 0, 1390468431700000001L, true)
                 .write(file);
         return readMetadata(file);
