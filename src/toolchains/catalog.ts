@@ -25,6 +25,9 @@ export interface Toolchains {
 
 export const serves = (toolchain: Toolchain, release: string) => satisfies(release, toolchain.releases);
 
+/** The first release that a toolchain serves. */
+export const firstRelease = (toolchain: Toolchain) => minVersion(toolchain.releases)?.version ?? '0.0.0';
+
 export function toolchainNamed(catalog: Catalog, name: string): Catalog['toolchains'][number] {
   const found = catalog.toolchains.find((toolchain) => toolchain.name === name);
   if (found) return found;
@@ -39,13 +42,12 @@ export function toolchainNamed(catalog: Catalog, name: string): Catalog['toolcha
 
 /** Of those that serve the release: a real one before a stand-in, then the latest range start, then the first name. */
 export function toolchainFor(catalog: Catalog, release: string, tool: ToolName | undefined): Toolchain | undefined {
-  const start = (toolchain: Toolchain) => minVersion(toolchain.releases) ?? '0.0.0';
   return catalog.toolchains
     .filter((toolchain) => serves(toolchain, release) && (!tool || toolchain[tool]))
     .sort(
       (a, b) =>
         Number(a.standIn ?? false) - Number(b.standIn ?? false) ||
-        compare(start(b), start(a)) ||
+        compare(firstRelease(b), firstRelease(a)) ||
         (a.name < b.name ? -1 : 1),
     )[0];
 }

@@ -17,10 +17,13 @@ async function namesIn(folder: string): Promise<string[]> {
 /** `NAME.yaml` and `NAME/toolchain.yaml` (or .yml, .json), in order of NAME. */
 async function manifestsIn(folder: string): Promise<{ path: string; stem: string }[]> {
   const found = [];
-  for (const name of await namesIn(folder)) {
+  const names = await namesIn(folder).catch(() => undefined);
+  if (!names) return [{ path: folder, stem: basename(folder) }];
+  for (const name of names) {
     const path = join(folder, name);
-    const nested = (await namesIn(path).catch(() => [])).find((file) => NESTED.test(file));
-    if (nested) found.push({ path: join(path, nested), stem: name });
+    // A folder that cannot be read shows up as a broken manifest, rather than not at all.
+    const nested = (await namesIn(path).catch(() => ['toolchain.yaml'])).filter((file) => NESTED.test(file));
+    if (nested.length > 0) found.push(...nested.map((file) => ({ path: join(path, file), stem: name })));
     else if (MANIFEST.test(name)) found.push({ path, stem: basename(name, extname(name)) });
   }
   return found;

@@ -1,18 +1,21 @@
 import validRange from 'semver/ranges/valid.js';
-import type * as z from 'zod';
+import * as z from 'zod';
 import { oneOf, parseWith, section, text } from '../job/fields.ts';
 import { toolCommands } from '../job/spec.ts';
 
 /** Like a job's id, but a release's dots are welcome. */
 export const TOOLCHAIN_NAME = /^[A-Za-z0-9][\w.-]{0,63}$/;
+export const TOOLCHAIN_NAME_FORM = 'up to 64 letters, digits, dots, - and _, starting with a letter or digit';
 
 const manifestSchema = section({
   format: oneOf('1').optional(),
-  name: text.refine((name) => TOOLCHAIN_NAME.test(name), 'must be up to 64 letters, digits, dots, - and _'),
-  releases: text.refine(
-    (range) => validRange(range) !== null,
-    'must be a release or a range, such as 0.77, 0.77.2 or ">=0.75 <0.78"',
-  ),
+  name: text.refine((name) => TOOLCHAIN_NAME.test(name), `must be ${TOOLCHAIN_NAME_FORM}`),
+  releases: z
+    .union([text, z.array(text).transform((ranges) => ranges.join(' || '))])
+    .refine(
+      (range) => range !== '' && validRange(range) !== null,
+      'must be a release, a range or a list of them, such as 0.77, 0.77.2 or ">=0.75 <0.78"',
+    ),
   ...toolCommands,
 }).refine((manifest) => manifest.pcli ?? manifest.applyBlocks, 'needs pcli or applyBlocks, or both');
 

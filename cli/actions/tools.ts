@@ -1,0 +1,92 @@
+import { localCore, resolveHome, toolchainsFolder } from '../../embedded/home.ts';
+import { invalid, ReplayError } from '../../src/job/errors.ts';
+import { duration, parseWith } from '../../src/job/fields.ts';
+import { parseDuration } from '../../src/job/values.ts';
+import { collisionWarning } from '../../src/toolchains/catalog.ts';
+import { type Check, checkToolchains } from '../../src/toolchains/check/check.ts';
+import { installToolchain } from '../../src/toolchains/install/install.ts';
+import { type Action, type Flags, textFlag } from '../command.ts';
+import { connect } from '../connect.ts';
+import { columns, facts, warningLines } from '../output.ts';
+
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+/** A longer timer would fire at once. */
+const MAX_TIMER_MS = 2 ** 31 - 1;
+
+export const list: Action = async (flags) => {
+  const catalog = await (await connect(flags)).services.toolchains.catalog();
+  const rows = catalog.toolchains.map(({ name, releases, pcli, applyBlocks, standIn, manifest }) => {
+    const streams = [pcli && 'events', applyBlocks && 'blocks'].filter(Boolean).join(', ');
+    return [name, releases, standIn ? `${streams} (stand-in)` : streams, manifest];
+  });
+  const lines = [
+    rows.length > 0
+      ? columns([['NAME', 'RELEASES', 'REPLAYS', 'MANIFEST'], ...rows])
+      : `No toolchains in ${catalog.location}. Add one with \`hiero-replay tools install\`.`,
+    ...catalog.broken.map(({ name, error }) => `Broken: "${name}". ${error.message}`),
+    ...warningLines(catalog.shadowed.map(collisionWarning)),
+  ];
+  return { data: catalog, text: lines.join('\n') };
+};
+
+/** The toolchains of this machine, for work that cleans up after itself when it is interrupted. */
+async function locally<T>(
+  flags: Flags,
+  work: (
+    local: Awaited<ReturnType<typeof localToolchains>>,
+    limits: { timeoutMs: number; signal: AbortSignal },
+  ) => Promise<T>,
+): Promise<T> {
+  if (flags.stack) {
+    throw invalid('This command works on this machine only.', 'Leave --stack out. Only `tools list` takes it.');
+  }
+  const timeoutMs = Math.min(MAX_TIMER_MS, parseDuration(parseWith(duration, flags.timeout, '--timeout')) ?? 0);
+  const interruption = new AbortController();
+  const interrupt = () => interruption.abort();
+  for (const signal of SIGNALS) process.once(signal, interrupt);
+  try {
+    return await work(await localToolchains(), { timeoutMs, signal: interruption.signal });
+  } catch (error) {
+    if (!interruption.signal.aborted) throw error;
+    throw new ReplayError('CANCELLED', 'The command was interrupted, and changed nothing.', 'Run it again.');
+  } finally {
+    for (const signal of SIGNALS) process.off(signal, interrupt);
+  }
+}
+
+async function localToolchains() {
+  const home = resolveHome();
+  return { folder: toolchainsFolder(home), catalog: await localCore(home).toolchains.catalog() };
+}
+
+const subjectOf = ({ toolchain, tool, check }: Check) => [toolchain, tool, check].filter(Boolean).join(' ');
+
+export const check: Action = async (flags, name) => {
+  const checks = await locally(flags, ({ catalog }, limits) => checkToolchains(catalog, name, limits));
+  const rows = checks.flatMap((entry) => [
+    [entry.status, subjectOf(entry), entry.detail],
+    ...(entry.remedy ? [['', '', `Remedy: ${entry.remedy}`]] : []),
+  ]);
+  const failures = checks.filter(({ status }) => status === 'failed').map(subjectOf);
+  const hint = 'Apply the remedy of each, then check again.';
+  const error =
+    failures.length > 0 ? new ReplayError('BACKEND_FAILED', `Failed: ${failures.join(', ')}.`, hint).toJSON() : null;
+  return { data: { checks, error }, text: columns(rows), error };
+};
+
+export const install: Action = async (flags, zip) => {
+  const named = ['sha384', 'validator', 'validatorSha384', 'release', 'name', 'java'];
+  const request = Object.fromEntries(named.map((name) => [name, textFlag(flags, name)]));
+  const jvmOptions = Array.isArray(flags.jvmOption) ? flags.jvmOption : [];
+  const data = await locally(flags, ({ folder, catalog }, limits) =>
+    installToolchain(folder, catalog, { ...request, zip, jvmOptions, ...limits }),
+  );
+  const summary = facts({
+    Installed: data.name,
+    Releases: data.releases,
+    Tools: data.tools.join(', '),
+    Manifest: data.manifest,
+    Next: `hiero-replay tools check ${data.name}`,
+  });
+  return { data, text: [summary, ...warningLines(data.warnings)].join('\n') };
+};

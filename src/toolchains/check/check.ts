@@ -1,0 +1,75 @@
+import { isJava } from '../../backends/java.ts';
+import { invalid, ReplayError } from '../../job/errors.ts';
+import { type Catalog, collisionWarning, firstRelease, serves, type ToolName, toolchainNamed } from '../catalog.ts';
+import { checkApplyBlocks, checkRecover } from './flags.ts';
+import { checkJars, checkJava, checkOpenFiles, checkProgram } from './machine.ts';
+import { type Finding, failed, type ProbeOptions, warning } from './probe.ts';
+
+export interface Check extends Finding {
+  /** Null for a check of the machine. */
+  toolchain: string | null;
+  tool: ToolName | null;
+  check: 'manifest' | 'command' | 'jars' | 'java' | 'flags' | 'release' | 'open-files';
+}
+
+const BROKEN_RECOVER = warning(
+  '`event-stream recover` is broken in release 0.76.1 as published',
+  'Replay from blocks, or use a build in which it is repaired.',
+);
+
+/** Stops short of starting a tool that is known not to start: its error would only repeat the cause, less clearly. */
+async function checkTool(toolchain: Catalog['toolchains'][number], tool: ToolName, options: ProbeOptions) {
+  const { name, manifest, standIn, pcli, applyBlocks } = toolchain;
+  const command = toolchain[tool]?.command ?? [];
+  const [program] = command;
+  const checks: Check[] = [];
+  if (program === undefined) return checks;
+  const release = firstRelease(toolchain);
+  const add = (check: Check['check'], finding: Finding | undefined) => {
+    if (finding) checks.push({ toolchain: name, tool, check, ...finding });
+    return finding?.status !== 'failed';
+  };
+  const unstartable = (error: unknown) => {
+    if (!(error instanceof ReplayError)) throw error;
+    return failed(error.message, 'Check that it is built for this machine, and that its interpreter is installed.');
+  };
+
+  const present = add('command', checkProgram(program));
+  const whole = add('jars', checkJars(command, manifest));
+  if (!present) return checks;
+  const usesJava = !standIn || isJava(program);
+  const fits = !usesJava || add('java', await checkJava(program, release, options).catch(unstartable));
+  if (!whole || !fits) return checks;
+  if (tool === 'pcli' && pcli) {
+    add('flags', await checkRecover(pcli, release, options).catch(unstartable));
+    if (!standIn && serves(toolchain, '0.76.1')) add('release', BROKEN_RECOVER);
+  } else if (applyBlocks) add('flags', await checkApplyBlocks(applyBlocks, options).catch(unstartable));
+  return checks;
+}
+
+/** Checks one toolchain, or all. One JVM runs at a time, since each may claim a large heap as it starts. */
+export async function checkToolchains(catalog: Catalog, only: string | undefined, options: ProbeOptions) {
+  const wanted = ({ name }: { name: string }) => only === undefined || name === only;
+  const broken = catalog.broken.filter(wanted);
+  const toolchains = only && broken.length === 0 ? [toolchainNamed(catalog, only)] : catalog.toolchains.filter(wanted);
+  if (broken.length + toolchains.length === 0) {
+    throw invalid(`There are no toolchains in ${catalog.location}.`, 'Add one with `hiero-replay tools install`.');
+  }
+  const ofManifest = (toolchain: string, finding: Finding): Check => ({
+    toolchain,
+    tool: null,
+    check: 'manifest',
+    ...finding,
+  });
+  const checks = [
+    ...broken.map(({ name, error }) => ofManifest(name, failed(error.message, error.hint))),
+    ...catalog.shadowed
+      .filter(wanted)
+      .map((loser) => ofManifest(loser.name, warning(collisionWarning(loser), 'Rename or remove one of them.'))),
+  ];
+  for (const toolchain of toolchains) {
+    for (const tool of ['pcli', 'applyBlocks'] as const) checks.push(...(await checkTool(toolchain, tool, options)));
+  }
+  checks.push({ toolchain: null, tool: null, check: 'open-files', ...(await checkOpenFiles(options)) });
+  return checks;
+}
