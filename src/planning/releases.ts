@@ -1,77 +1,60 @@
-import coerce from 'semver/functions/coerce.js';
 import type { ReplayBackend } from '../backends/backend.ts';
 import { invalid } from '../job/errors.ts';
 import type { JobSpec } from '../job/spec.ts';
 import type { StateMetadata } from '../streams/state-metadata.ts';
 import { type Catalog, collisionWarning, serves, toolchainFor, toolchainNamed } from '../toolchains/catalog.ts';
+import type { Toolchain } from '../toolchains/manifest.ts';
+import { factsOf, NO_RECOVER } from '../toolchains/release-facts.ts';
 import type { Leg } from './route.ts';
+import { declaredUpgrades, findUpgrades, type Upgrade } from './upgrades.ts';
 
 export interface ReleaseLeg extends Leg {
   release?: string;
 }
 
-const releaseOf = (text: string | undefined) => coerce(text)?.version;
-
-/** Cuts a leg wherever the release that the stream records changes. Releases only go forward, so bisection finds each. */
-async function cutByStream(leg: Leg): Promise<ReleaseLeg[]> {
-  const at = async (round: number) => releaseOf(await leg.stream.releaseAt(round));
-  const [release, last] = await Promise.all([at(leg.fromRound), at(leg.toRound)]);
-  if (release === last) return [{ ...leg, release }];
-  let [same, other] = [leg.fromRound, leg.toRound];
-  while (other - same > 1) {
-    const middle = Math.floor((same + other) / 2);
-    if ((await at(middle)) === release) same = middle;
-    else other = middle;
-  }
-  // Where a round of events holds both versions, or does not exist, the cut is the last one before the change.
-  const end = Math.max(leg.fromRound, (await leg.stream.cutsAround(same)).before?.round ?? same);
-  return [{ ...leg, toRound: end, release }, ...(await cutByStream({ ...leg, fromRound: end + 1 }))];
-}
-
-async function cutAsDeclared(leg: Leg, upgrades: NonNullable<JobSpec['source']['upgrades']>): Promise<ReleaseLeg[]> {
-  const legs: ReleaseLeg[] = [leg];
-  for (const upgrade of upgrades.toSorted((a, b) => a.round - b.round)) {
-    const release = releaseOf(upgrade.release);
-    if (!release) throw invalid(`source.upgrades has the release "${upgrade.release}".`, 'Write it like 0.77.0.');
-    if (upgrade.round > leg.toRound) continue;
-    const current = legs.pop() ?? leg;
-    if (upgrade.round > current.fromRound) {
-      const { before, after } = await leg.stream.cutsAround(upgrade.round - 1);
-      if (before?.round !== upgrade.round - 1) {
-        throw invalid(
-          `source.upgrades starts release ${release} at round ${upgrade.round}, but the ${leg.stream.kind} cannot be cut there.`,
-          `Give the round after the freeze. The nearest cuts are after rounds ${before?.round} and ${after?.round}.`,
-        );
-      }
-      legs.push({ ...current, toRound: upgrade.round - 1 });
-    }
-    legs.push({ ...leg, fromRound: Math.max(upgrade.round, current.fromRound), release });
-  }
-  return legs;
-}
-
-/**
- * Cuts the route at each upgrade, and gives each part the release that must replay it. That is the state's own, until
- * the stream shows a change. A freeze state is the last of its release, so what follows it belongs to the next.
- */
-export async function cutAtUpgrades(legs: Leg[], state: StateMetadata, spec: JobSpec, warnings: string[]) {
-  const { upgrades } = spec.source;
-  const cut = await Promise.all(legs.map((leg) => (upgrades ? cutAsDeclared(leg, upgrades) : cutByStream(leg))));
-  const parts = cut.flat();
-  const written = parts[0]?.release;
-  const stays = !upgrades && !state.freeze && state.release !== undefined;
-  if (stays && written && written !== state.release) {
-    warnings.push(
-      `The state is of release ${state.release} and not a freeze state, but the next round was written by ${written}. They may be from different networks.`,
+/** The last round before an upgrade at which the leg's stream can be cut. A round without events is no cut. */
+async function endBefore({ stream }: Leg, { round, release, declared }: Upgrade): Promise<number> {
+  const { before, after } = await stream.cutsAround(round - 1);
+  if (declared && before?.round !== round - 1) {
+    throw invalid(
+      `source.upgrades starts release ${release} at round ${round}, but the ${stream.kind} cannot be cut there.`,
+      `Give the round after the freeze. The nearest cuts are after rounds ${before?.round} and ${after?.round}.`,
     );
   }
-  let release = state.release;
-  let seen = stays ? written : undefined;
-  return parts.map((part): ReleaseLeg => {
-    if (part.release && part.release !== seen) release = part.release;
-    seen = part.release ?? seen;
-    return { ...part, release };
-  });
+  return before?.round ?? round - 1;
+}
+
+/** Cuts the route at each upgrade, and gives each part the release that must replay it: the state's own, until the first. */
+export async function cutAtUpgrades(legs: Leg[], state: StateMetadata, spec: JobSpec, warnings: string[]) {
+  const upgrades = await findUpgrades(legs, state, spec, warnings);
+  const parts: ReleaseLeg[] = [];
+  for (const leg of legs) {
+    let { fromRound } = leg;
+    let release = upgrades.findLast(({ round }) => round <= leg.fromRound)?.release ?? state.release;
+    for (const upgrade of upgrades.filter(({ round }) => leg.fromRound < round && round <= leg.toRound)) {
+      const toRound = await endBefore(leg, upgrade);
+      if (toRound >= fromRound) parts.push({ ...leg, fromRound, toRound, release });
+      fromRound = Math.max(fromRound, toRound + 1);
+      release = upgrade.release;
+    }
+    parts.push({ ...leg, fromRound, release });
+  }
+  return parts;
+}
+
+const mismatch = ({ name, releases }: Toolchain, release: string | undefined) =>
+  invalid(
+    `The toolchain "${name}" serves releases ${releases}, but the state must be replayed by release ${release}.`,
+    'Another release would silently migrate the state. Use a toolchain that fits, or set allowReleaseMismatch. If an upgrade follows this state, give it in source.upgrades.',
+  );
+
+/** Refuses what it can of a named toolchain from the state's metadata alone, before any stream is opened. */
+export function assertNamedToolchainFits(spec: JobSpec, state: StateMetadata, catalog: Catalog): void {
+  if (typeof spec.tools !== 'string') return;
+  const named = toolchainNamed(catalog, spec.tools);
+  const mayUpgrade = state.freeze || declaredUpgrades(spec, state)[0]?.round === state.round + 1;
+  if (spec.allowReleaseMismatch || mayUpgrade || !state.release || serves(named, state.release)) return;
+  throw mismatch(named, state.release);
 }
 
 export interface ToolChoice {
@@ -109,11 +92,9 @@ export function chooseTools(
   const fits = named && (release === undefined || serves(named, release));
   const byRelease = release && (!named || upgraded) ? toolchainFor(catalog, release, tool) : undefined;
   const chosen = fits ? named : (byRelease ?? (spec.allowReleaseMismatch ? named : undefined));
-  if (!chosen && named && !upgraded) {
-    throw invalid(
-      `The toolchain "${named.name}" serves releases ${named.releases}, but the state must be replayed by release ${release}.`,
-      'Another release would silently migrate the state. Use a toolchain that fits, or set allowReleaseMismatch.',
-    );
+  if (!chosen && named && !upgraded) throw mismatch(named, release);
+  if (tool === 'pcli' && !chosen?.pcli && release && !factsOf(release).hasRecover) {
+    throw invalid(`${rounds} are events. ${NO_RECOVER}`, 'Set source.blocks, and mode to block-stream.');
   }
   if (!chosen) {
     const broken = catalog.broken.map(({ error }) => ` ${error.message}`).join('');

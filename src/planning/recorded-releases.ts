@@ -1,0 +1,45 @@
+import type { RoundRange, Stream } from '../input/stream.ts';
+import { ReplayError } from '../job/errors.ts';
+import type { Leg } from './route.ts';
+
+/** Rounds that a stream says were written by one release. */
+export interface Stretch extends RoundRange {
+  release: string;
+}
+
+/** Releases only go forward, so bisection finds each change. Rounds that record none are left out. */
+async function stretchesIn(stream: Stream, fromRound: number, toRound: number): Promise<Stretch[]> {
+  const [release, last] = await Promise.all([stream.releaseAt(fromRound), stream.releaseAt(toRound)]);
+  let [same, other] = [release === last ? toRound : fromRound, toRound];
+  while (other - same > 1) {
+    const middle = Math.floor((same + other) / 2);
+    if ((await stream.releaseAt(middle)) === release) same = middle;
+    else other = middle;
+  }
+  const rest = same < toRound ? await stretchesIn(stream, same + 1, toRound) : [];
+  return release ? [{ fromRound, toRound: same, release }, ...rest] : rest;
+}
+
+/** For a question about files that the job does not replay: their absence or damage is no fault of the job. */
+export const orUnknown = (error: unknown) => {
+  if (error instanceof ReplayError && !error.transient) return undefined;
+  throw error;
+};
+
+/** What the blocks say of these rounds or, if they begin later, of their own first round. */
+async function witnessed(blocks: Stream, fromRound: number, toRound: number): Promise<Stretch[]> {
+  const { firstRound, lastRound } = await blocks.extent();
+  const from = Math.max(fromRound, firstRound);
+  return from > lastRound ? [] : stretchesIn(blocks, from, Math.max(from, Math.min(toRound, lastRound)));
+}
+
+/** In order of rounds. Events since 0.63 record no release, but preview blocks of the same rounds do. */
+export async function recordedReleases(legs: Leg[], blocks: Stream | undefined): Promise<Stretch[]> {
+  const ofLeg = async ({ stream, fromRound, toRound }: Leg) => {
+    const own = await stretchesIn(stream, fromRound, toRound);
+    const blindFrom = (own.at(-1)?.toRound ?? fromRound - 1) + 1;
+    if (stream.kind === 'blocks' || !blocks || blindFrom > toRound) return own;
+    return [...own, ...((await witnessed(blocks, blindFrom, toRound).catch(orUnknown)) ?? [])];
+  };
+  return (await Promise.all(legs.map(ofLeg))).flat();
+}
