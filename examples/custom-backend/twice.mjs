@@ -1,0 +1,42 @@
+// A backend that applies each segment's blocks twice, and fails if the two states differ: a test for non-determinism.
+import { mkdir } from 'node:fs/promises';
+import { join } from 'node:path';
+import { ReplayError } from 'hiero-replay';
+
+/** @type {import('hiero-replay').ReplayBackend} */
+export default {
+  name: 'twice',
+  stream: 'blocks',
+  // The planner then picks the toolchain of the segment's release, and passes it in `tools`.
+  tool: 'applyBlocks',
+
+  async replay(context) {
+    const { fromRound, toRound, stateDirectory, inputDirectory, outputDirectory, workDirectory } = context;
+    const { command, jvmOptions = [] } = context.tools.applyBlocks;
+    const [program, ...launch] = command;
+    const validator = (...args) => context.runTool({ argv: [program, ...jvmOptions, ...launch, ...args] });
+    const failure = (what, { output }) =>
+      new ReplayError(
+        'BACKEND_FAILED',
+        `Rounds ${fromRound} to ${toRound} ${what}: ${output.at(-1)}`,
+        "Read the job's log.",
+      );
+
+    const second = join(workDirectory, 'second');
+    for (const out of [outputDirectory, second]) {
+      // This backend reports no rounds, so the stall timeout must allow for a whole run.
+      context.expectSilence(toRound - fromRound + 1);
+      const result = await validator(
+        ...[stateDirectory, 'apply-blocks', '--block-stream-dir', inputDirectory, '--out', out],
+        ...['--node-id', String(context.nodeId), '--target-round', String(toRound)],
+      );
+      if (result.exitCode !== 0) throw failure('could not be applied', result);
+    }
+
+    const report = join(workDirectory, 'diff');
+    await mkdir(report);
+    const diff = await validator(outputDirectory, 'diff', second, '--out', report);
+    if (diff.exitCode !== 0)
+      throw failure(diff.exitCode === 1 ? 'gave two different states' : 'could not be compared', diff);
+  },
+};
