@@ -7,6 +7,7 @@ import { addJobsCommands } from './commands/jobs.ts';
 import { addReplayCommands } from './commands/replay.ts';
 import { addSchedulesCommands } from './commands/schedules.ts';
 import { addServeCommand } from './commands/serve.ts';
+import { addToolsCommands } from './commands/tools.ts';
 import { printFailure } from './output.ts';
 
 // The SDK's notice about Node 20's end of life would break up the JSON lines on standard error.
@@ -29,6 +30,7 @@ addJobsCommands(program);
 addDeadLettersCommands(program);
 addSchedulesCommands(program);
 addServeCommand(program);
+addToolsCommands(program);
 
 function usageError({ code, message }: CommanderError) {
   const reason =
