@@ -51,6 +51,7 @@ const HINTS: [RegExp, string][] = [
     /config\.txt/,
     "This release reads the network's config.txt. Put it in a folder, and name that as eventStream.files.",
   ],
+  [/UnknownFieldException/, "The tool cannot read this stream's format. Use the toolchain of the stream's release."],
   [/Too many open files/, 'Raise the open-file limit to 65536 (ulimit -n 65536), then resume the job.'],
   [/does not contain a signature set/, 'The state is incomplete. Copy the whole round folder from the node again.'],
   [

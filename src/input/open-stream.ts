@@ -73,6 +73,8 @@ export function openStream(kind: StreamKind, source: ReplaySource, fallbackSourc
         const facts = (await fileHolding(view, round))?.facts;
         return facts?.kind === 'blocks' && facts.firstRound === round ? facts.startStateHash : undefined;
       }),
+    runningHashAt: (round) =>
+      ask(async (view) => (await fileHolding(view, round))?.facts.ends.find((end) => end.round === round)?.runningHash),
     checkStart: (state) => ask((view) => checkStart(view, state)),
     survey: (range, options = {}) => ask((view) => survey(view, range, options)),
     async stage(range, options) {

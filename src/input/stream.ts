@@ -76,6 +76,8 @@ export interface Stream {
   releaseAt(round: number): Promise<string | undefined>;
   /** Blocks: the state hash recorded by the block that starts at `round`. */
   startStateHash(round: number): Promise<string | undefined>;
+  /** Events: the running hash after a round, which a state at that round records too. */
+  runningHashAt(round: number): Promise<string | undefined>;
   /** INPUT_MISSING unless the stream is known to hold the whole of the round after this state. */
   checkStart(state: { round: number; runningEventHash?: string }): Promise<void>;
   /** Lists the range's files, checking names and numbers; stops after about `maxFiles` more. */

@@ -13,7 +13,11 @@ export function parseUserDocument(bytes: Uint8Array, name: string): unknown {
   if (bytes.length > DOCUMENT_LIMIT) {
     throw invalid(`${name} is larger than the limit of 1 MiB.`, 'Check that this is the file you meant.');
   }
-  const text = decodeText(bytes, name).replace(/\r\n?/g, '\n');
+  const text = decodeText(bytes, name)
+    .replace(/\r\n?/g, '\n')
+    // Text pasted from a web page indents with no-break spaces, and has them after its keys.
+    .replace(/^[ \u00a0]*(?:[\w"$-]+:\u00a0+)?/gm, (lead) => lead.replaceAll('\u00a0', ' '))
+    .replace(/^ *\/\/ .*$/gm, '');
   try {
     const document = parseDocument(text, { schema: 'failsafe', merge: true, logLevel: 'error' });
     if (document.errors[0]) throw document.errors[0];

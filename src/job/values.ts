@@ -4,7 +4,10 @@ import { invalid } from './errors.ts';
 const GROUPED = /^(\d{1,3}(([, '’\u00a0\u202f])\d{3})+|\d{1,3}(\.\d{3}){2,}|\d+(_\d+)+)$/;
 
 export function parseWholeNumber(value: string | number): number | undefined {
-  const text = String(value).trim();
+  // Python and spreadsheets write a whole number as 100.0.
+  const text = String(value)
+    .trim()
+    .replace(/(?<=^\d+)\.00?$/, '');
   const digits = GROUPED.test(text) ? text.replace(/\D/g, '') : text;
   return /^\d+$/.test(digits) && Number.isSafeInteger(Number(digits)) ? Number(digits) : undefined;
 }

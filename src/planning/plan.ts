@@ -71,12 +71,19 @@ async function assertSettingsExist({ eventStream, storage }: JobSpec): Promise<v
 }
 
 /** What the user should know about the verdict and the pace before spending anything. */
-async function caveats(plan: Plan, spec: JobSpec, first: Leg): Promise<string[]> {
+async function caveats(plan: Plan, spec: JobSpec, first: Leg, state: StateMetadata): Promise<string[]> {
   const warnings = [];
   const recorded = await first.stream.startStateHash(plan.fromRound);
   if (recorded && recorded !== plan.state.hash) {
     warnings.push(
       `The block that starts at round ${plan.fromRound} records the state hash ${recorded}, but the state has ${plan.state.hash ?? 'none'}. The stream's hashes cannot judge this replay.`,
+    );
+  }
+  // PCLI never compares these two, and would apply another network's events without complaint.
+  const running = state.runningEventHash && (await first.stream.runningHashAt(state.round));
+  if (running && running !== state.runningEventHash) {
+    warnings.push(
+      `The events have the running hash ${running} at round ${state.round}, but the state has ${state.runningEventHash}. They may be from different networks.`,
     );
   }
   if (spec.expectedHash && plan.ranges.at(-1)?.backend === BUILT_IN.events.name) {
@@ -177,7 +184,7 @@ export async function outlinePlan(
     standIn,
     warnings,
   };
-  plan.warnings = [...new Set([...warnings, ...(legs[0] ? await caveats(plan, spec, legs[0]) : [])])];
+  plan.warnings = [...new Set([...warnings, ...(legs[0] ? await caveats(plan, spec, legs[0], state) : [])])];
   return plan;
 }
 

@@ -152,7 +152,7 @@ export function parseEventFile(name: string, bytes: Buffer): EventFile {
       step.write(running, HASH_PREFIX.length, 'latin1');
       step.write(sha384(bytes.subarray(start, end)), step.length - HASH_BYTES, 'latin1');
       running = sha384(step);
-      if (lastInRound) ends.push({ round, time });
+      if (lastInRound) ends.push({ round, time, runningHash: toHex(running) });
       start = end;
     }
     if (toHex(running) !== last.endHash) {

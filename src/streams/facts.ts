@@ -20,6 +20,8 @@ export interface FileHead {
 export interface RoundEnd {
   round: number;
   time?: bigint;
+  /** Events only: the running hash after the round's last event. */
+  runningHash?: string;
 }
 
 /** What a whole file of either kind tells. Plain data, so that it can cross between threads. */

@@ -15,6 +15,8 @@ describe('a job file', () => {
   test.each([
     ['a byte-order mark', `\ufeff${text}`],
     ['CRLF', text.replaceAll('\n', '\r\n')],
+    ['no-break spaces', text.replace('name: ', 'name:\u00a0')],
+    ['a // comment', `// nightly\n${JSON.stringify(read(text))}`],
     ['UTF-16LE', utf16(`\ufeff${text}`)],
     ['UTF-16BE', utf16(`\ufeff${text}`).swap16()],
     ['UTF-16 with no mark', utf16(text)],
@@ -53,6 +55,7 @@ describe('fields', () => {
   test.each([
     '1234567',
     '"1234567"',
+    '1234567.0',
     '1,234,567',
     '1_234_567',
     '1 234 567',

@@ -84,6 +84,12 @@ describe('backend selection', () => {
     expect((await planOf(adjacent)).warnings).toEqual([]);
   });
 
+  test("another network's state is warned of, by either stream", async () => {
+    const other = generate({ seed: 2, events: { to: 140 }, blocks: false });
+    expect((await planOf(adjacent, at(other, 100))).warnings).toEqual([expect.stringContaining('different networks')]);
+    expect((await planOf(adjacent, at(other, 140))).warnings).toEqual([expect.stringContaining('cannot judge')]);
+  });
+
   test('a schedule never switches on an overlap alone, and does not mind blocks that have not begun', async () => {
     const recurring = { recurring: true };
     expect(await routeOf(overlapping, {}, recurring)).toBe('e101-142');
