@@ -13,7 +13,7 @@ import type { Toolchains } from '../toolchains/catalog.ts';
 import { readBootstrap } from './bootstrap.ts';
 import { assertStartsAtBlock, consensusMsOf, roundAtTime, settleTarget } from './boundaries.ts';
 import { assertInputsSafe, type Streams, streamFor } from './locations.ts';
-import { chooseTools, cutAtUpgrades, type ToolChoice } from './releases.ts';
+import { assertNamedToolchainFits, chooseTools, cutAtUpgrades, type ToolChoice } from './releases.ts';
 import { assertAhead, type Leg, Router } from './route.ts';
 
 export interface PlanningServices {
@@ -135,13 +135,14 @@ export async function outlinePlan(
   const forced = spec.mode === 'auto' ? undefined : await services.backend(spec.mode);
   const source = openStore(spec.state, spec.storage);
   const state = await readBootstrap(source);
+  const catalog = await services.toolchains.catalog();
+  assertNamedToolchainFits(spec, state, catalog);
   const { legs, torn, warnings } = await routeOf(spec, streams, state, forced?.stream, options.recurring);
   const excused = (error: unknown) => {
     if (!(options.dryRun && error instanceof ReplayError && error.code === 'INVALID_CONFIG')) throw error;
     warnings.push(`A run would be refused. ${error.message} ${error.hint}`);
   };
 
-  const catalog = await services.toolchains.catalog();
   const parts = await cutAtUpgrades(legs, state, spec, warnings);
   const ranges: PlannedRange[] = [];
   let standIn = false;
