@@ -37,7 +37,7 @@ async function locally<T>(
     limits: { timeoutMs: number; signal: AbortSignal },
   ) => Promise<T>,
 ): Promise<T> {
-  if (flags.stack) {
+  if (flags.stack !== undefined) {
     throw invalid('This command works on this machine only.', 'Leave --stack out. Only `tools list` takes it.');
   }
   const timeoutMs = Math.min(MAX_TIMER_MS, parseDuration(parseWith(duration, flags.timeout, '--timeout')) ?? 0);

@@ -1,6 +1,7 @@
 import validRange from 'semver/ranges/valid.js';
 import * as z from 'zod';
-import { oneOf, parseWith, section, text } from '../job/fields.ts';
+import { invalid } from '../job/errors.ts';
+import { parseWith, section, text } from '../job/fields.ts';
 import { toolCommands } from '../job/spec.ts';
 
 /** Like a job's id, but a release's dots are welcome. */
@@ -8,7 +9,7 @@ export const TOOLCHAIN_NAME = /^[A-Za-z0-9][\w.-]{0,63}$/;
 export const TOOLCHAIN_NAME_FORM = 'up to 64 letters, digits, dots, - and _, starting with a letter or digit';
 
 const manifestSchema = section({
-  format: oneOf('1').optional(),
+  format: text.refine((format) => Number(format) === 1, 'must be 1, the only one that this version reads').optional(),
   name: text.refine((name) => TOOLCHAIN_NAME.test(name), `must be ${TOOLCHAIN_NAME_FORM}`),
   releases: z
     .union([text, z.array(text).transform((ranges) => ranges.join(' || '))])
@@ -23,5 +24,6 @@ export type Toolchain = z.output<typeof manifestSchema>;
 
 export function parseManifest(document: unknown, path: string): Toolchain {
   const hint = 'Correct the manifest, or make a new one with `hiero-replay tools install`.';
+  if (document === null) throw invalid(`The toolchain manifest ${path} is empty.`, hint);
   return parseWith(manifestSchema, document, `The toolchain manifest ${path}`, hint);
 }
