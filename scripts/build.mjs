@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { chmodSync, copyFileSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { bundle, root } from './bundle.mjs';
 
@@ -24,6 +24,18 @@ async function synthesizeDefinition() {
   copyFileSync(definition, join(dist, 'state-machine.json'));
 }
 
+/** Makes a folder that runs by itself from an entry point and the chunks that it loads. It spares a second bundling. */
+function gather({ outputs }, folder, entry) {
+  mkdirSync(join(dist, folder), { recursive: true });
+  const files = new Set([`dist/${entry}`]);
+  for (const file of files) {
+    copyFileSync(join(root, file), join(dist, folder, basename(file)));
+    for (const { path, external } of outputs[file].imports) if (!external) files.add(path);
+  }
+  rmSync(join(dist, entry));
+  writeFileSync(join(dist, folder, 'package.json'), '{ "type": "module" }\n');
+}
+
 function declareTypes() {
   const tsc = join(root, 'node_modules/typescript/bin/tsc');
   execFileSync(process.execPath, [tsc, '--project', 'library/tsconfig.json'], { cwd: root, stdio: ['ignore', 2, 2] });
@@ -31,7 +43,7 @@ function declareTypes() {
 
 rmSync(dist, { recursive: true, force: true });
 mkdirSync(dist);
-await Promise.all([
+const [{ metafile }] = await Promise.all([
   bundle({
     entryPoints: {
       cli: 'cli/main.ts',
@@ -40,13 +52,21 @@ await Promise.all([
       'local-worker': 'worker/local.ts',
       'inspect-thread': 'src/input/inspect-thread.ts',
       demo: 'sandbox/demo.ts',
+      cdk: 'infra/index.ts',
+      'cdk-app': 'infra/app.ts',
+      lambda: 'functions/lambda.ts',
+      'fargate-worker': 'worker/fargate.ts',
     },
     outdir: dist,
     splitting: true,
+    metafile: true,
   }),
   bundle({ entryPoints: ['sandbox/pcli.ts', 'sandbox/validator.ts'], outdir: join(dist, 'sandbox') }),
   synthesizeDefinition(),
 ]);
+gather(metafile, 'aws/functions', 'lambda.js');
+gather(metafile, 'aws/worker/app', 'fargate-worker.js');
+copyFileSync(join(root, 'worker/Dockerfile'), join(dist, 'aws/worker/Dockerfile'));
 // Only a package needs the declarations.
 if (process.argv.includes('--types')) declareTypes();
 chmodSync(join(dist, 'cli.js'), 0o755);

@@ -1,3 +1,4 @@
+import { type Price, priceOf } from '../../aws/prices.ts';
 import { formatDuration } from '../../src/job/values.ts';
 import type { JobPlan } from '../../src/planning/preview.ts';
 import type { Action } from '../command.ts';
@@ -7,7 +8,18 @@ import { readJob } from '../read-job.ts';
 
 const SEGMENTS_SHOWN = 40;
 
-function planText(plan: JobPlan): string {
+const dollars = (usd: number) => `$${usd.toFixed(usd < 1 ? 4 : 2)}`;
+
+const priceText = ({ total, taskHours, task }: Price) =>
+  `roughly ${dollars(total)} on demand, for ${formatDuration(taskHours * 3_600_000)} of ${task.cpu} vCPUs and ${task.memoryGiB} GiB`;
+
+const priceTable = ({ items }: Price) =>
+  columns([
+    ['UNIT', 'QUANTITY', 'UNIT PRICE', 'COST'],
+    ...items.map(({ unit, quantity, unitPrice, cost }) => [unit, quantity, `$${unitPrice}`, dollars(cost)]),
+  ]);
+
+function planText(plan: JobPlan, price: Price, onAws: boolean): string {
   const { state, segments, duration } = plan;
   const rows = segments.slice(0, SEGMENTS_SHOWN).map((segment) => {
     const { backend, fromRound, toRound, files, bytes, toolchain } = segment;
@@ -23,18 +35,22 @@ function planText(plan: JobPlan): string {
       Duration:
         duration.basis === 'rate' ? `at least ${time}` : `roughly ${time} at an assumed speed, plus loading and saving`,
       Output: plan.output,
+      [onAws ? 'Price' : 'On AWS']: priceText(price),
     }),
     '',
     columns([['BACKEND', 'FROM', 'TO', 'FILES', 'SIZE', 'TOOLCHAIN'], ...rows]),
     ...(segments.length > rows.length
       ? [`... and ${segments.length - rows.length} more segments; --json lists them all`]
       : []),
+    ...(onAws ? ['', priceTable(price)] : []),
     ...(plan.warnings.length > 0 ? ['', ...warningLines(plan.warnings)] : []),
   ].join('\n');
 }
 
 export const plan: Action = async (flags, file) => {
   const job = await readJob(flags, file);
-  const data = await (await connect(flags)).scheduler.plan(job);
-  return { data, text: planText(data) };
+  const { scheduler, deployment } = await connect(flags);
+  const planned = await scheduler.plan(job);
+  const price = priceOf(planned, job, deployment?.task, deployment?.prices);
+  return { data: { ...planned, price }, text: planText(planned, price, deployment !== undefined) };
 };

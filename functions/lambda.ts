@@ -1,0 +1,69 @@
+// The entry point of every function on AWS. Each export is one function's handler.
+import middy from '@middy/core';
+import * as z from 'zod';
+import { configureSchedules, customResourceEvent } from '../aws/configure.ts';
+import { loadGsCredentials } from '../aws/gs-credentials.ts';
+import { clearStrayCheckpoints } from '../aws/housekeeping.ts';
+import { previewReply } from '../aws/preview.ts';
+import { awsServices } from '../aws/services.ts';
+import { type Settings, settingsFromEnvironment } from '../aws/settings.ts';
+import { rescueFrom, sweep } from '../aws/sweep.ts';
+import { measureJobs, powertoolsLog, powertoolsMetrics } from '../aws/telemetry.ts';
+import { asReplayError } from '../src/job/errors.ts';
+import type { JobDocument } from '../src/job/spec.ts';
+import { schedulerOn } from '../src/scheduler/scheduler.ts';
+import { cueArrival } from '../src/schedules/arrivals.ts';
+import { tickSchedules } from '../src/schedules/tick.ts';
+import { createHandlers } from './handlers.ts';
+
+const settings = settingsFromEnvironment<Settings>();
+const measure = powertoolsMetrics(settings.name);
+const services = awsServices(settings, powertoolsLog(settings.name), [measureJobs(measure)]);
+if (settings.gsSecret) {
+  // Jobs that do not read gs:// must go on working. One that does is told that there are no credentials.
+  await loadGsCredentials(settings.region, settings.gsSecret).catch((error) =>
+    services.log('error', 'The credentials for gs:// could not be loaded', { error: asReplayError(error) }),
+  );
+}
+
+export const { Admit, Plan, Decide, Launch, HandOver, Finish } = createHandlers(services);
+
+const handler = <Schema extends z.ZodType>(schema: Schema, work: (event: z.output<Schema>) => Promise<unknown>) =>
+  middy({ timeoutEarlyInMillis: 0 })
+    .onError(({ error }) => services.log('error', 'Function failed', { error: asReplayError(error) }))
+    .handler((event) => work(schema.parse(event)));
+
+export const Preview = handler(z.object({ job: z.custom<JobDocument>() }), ({ job }) =>
+  previewReply(schedulerOn(services, { kind: 'cli' }), job),
+);
+
+async function tick(): Promise<void> {
+  const schedules = await tickSchedules(services);
+  const count = (trouble: 'late' | 'failure') => schedules.filter((schedule) => schedule[trouble]).length;
+  measure({ SchedulesLate: count('late'), SchedulesBlocked: count('failure') });
+}
+
+const cue = z.union([
+  z.object({ task: z.enum(['sweep', 'tidy']) }),
+  z.object({ detail: z.object({ name: z.string() }) }),
+]);
+
+export const Sweep = handler(cue, (event) => {
+  if ('detail' in event) return rescueFrom(services, event.detail.name);
+  // The sweep goes first: the tick would revive a job whose execution a user has stopped.
+  return event.task === 'tidy' ? clearStrayCheckpoints(services) : sweep(services, measure).finally(tick);
+});
+
+const objectCreated = z.object({
+  detail: z.object({ bucket: z.object({ name: z.string() }), object: z.object({ key: z.string() }) }),
+});
+const queued = z.object({ body: z.string().transform((body) => objectCreated.parse(JSON.parse(body)).detail) });
+
+export const Arrival = handler(z.object({ Records: z.array(queued) }), async ({ Records }) => {
+  // An event is only a cue to list, so one for each folder is enough.
+  const cues = Records.map(({ body }) => ({ bucket: body.bucket.name, key: body.object.key }));
+  const byFolder = new Map(cues.map((cue) => [`${cue.bucket}/${cue.key}`.replace(/[^/]*$/, ''), cue]));
+  for (const cue of byFolder.values()) await cueArrival(services, cue);
+});
+
+export const Configure = handler(customResourceEvent, (event) => configureSchedules(services, event));

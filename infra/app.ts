@@ -1,0 +1,33 @@
+// The CDK app. The config file is its argument, or the context value `config`.
+import { readFileSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import { App, Stack, Validations } from 'aws-cdk-lib';
+import { AwsSolutionsChecks } from 'cdk-nag';
+import { printFailure } from '../cli/output.ts';
+import { built } from '../embedded/built.ts';
+import { ReplayError } from '../src/job/errors.ts';
+import { readUserDocument } from '../src/storage/user-file.ts';
+import { parseConfig } from './config.ts';
+import { HieroReplay } from './hiero-replay.ts';
+
+// The CDK command passes on cdk.json's context, but it also asks AWS for the account, so `npm run synth` goes without it.
+const { context } = JSON.parse(readFileSync(built('../cdk.json'), 'utf8'));
+const app = new App({ context, outdir: process.env.CDK_OUTDIR ?? 'cdk.out', analyticsReporting: false });
+
+try {
+  const path = resolve(process.argv[2] ?? app.node.getContext('config'));
+  const config = parseConfig(await readUserDocument(path), path);
+  const toolchains = config.toolchains.map((entry) => (entry.includes('://') ? entry : resolve(dirname(path), entry)));
+  const stack = new Stack(app, config.name ?? 'hiero-replay', {
+    description: 'hiero-replay: paced replays of Hiero streams',
+  });
+  new HieroReplay(stack, 'Replay', { ...config, toolchains });
+  Validations.of(app).addPlugins(new AwsSolutionsChecks(app));
+  const { directory } = app.synth();
+  if (!process.exitCode) console.error(`Wrote the stack ${stack.stackName} to ${directory}, from ${path}.`);
+} catch (error) {
+  if (!(error instanceof ReplayError)) throw error;
+  printFailure(error, false);
+  // CDK would synthesize what there is when the process ends.
+  process.exit();
+}

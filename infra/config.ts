@@ -1,0 +1,125 @@
+import * as z from 'zod';
+import { DEFAULT_PRICES, DEFAULT_TASK, type Prices } from '../aws/prices.ts';
+import { invalid, ReplayError } from '../src/job/errors.ts';
+import { flag, parseWith, positiveNumber, section, text } from '../src/job/fields.ts';
+import { assertRestricted } from '../src/job/restrictions.ts';
+import { resolvePaths } from '../src/planning/locations.ts';
+import { scheduleSchema } from '../src/schedules/definition.ts';
+import { contains, kindOf, resolveLocation } from '../src/storage/location.ts';
+
+/** The memory, in GiB, that Fargate allows with each number of vCPUs: least, most and step. */
+const MEMORY: Record<number, [number, number, number]> = {
+  1: [2, 8, 1],
+  2: [4, 16, 1],
+  4: [8, 30, 1],
+  8: [16, 60, 4],
+  16: [32, 120, 8],
+};
+
+/** IAM would read `*`, `?` and `${` as patterns. */
+const bucketLocation = text
+  .refine((value) => /^(s3|gs):\/\/[a-z0-9][\w.-]+(\/[^*?$]*)?$/.test(value), {
+    error: 'must be s3://bucket/prefix or gs://bucket/prefix, without * ? or $',
+    abort: true,
+  })
+  .transform((value) => resolveLocation(value, '/'));
+const locations = z.array(bucketLocation).min(1, 'needs at least one location');
+
+const task = section({
+  cpu: positiveNumber.refine((cpu) => cpu in MEMORY, 'must be 1, 2, 4, 8 or 16').default(DEFAULT_TASK.cpu),
+  memoryGiB: positiveNumber.optional(),
+  diskGiB: positiveNumber
+    .refine((size) => size >= 21 && size <= 16_384, 'must be from 21 to 16384')
+    .default(DEFAULT_TASK.diskGiB),
+  spot: flag.default(DEFAULT_TASK.spot),
+}).transform((size, context) => {
+  const [least, most, step] = MEMORY[size.cpu] ?? [0, 0, 1];
+  const { memoryGiB = most } = size;
+  if (memoryGiB < least || memoryGiB > most || memoryGiB % step !== 0) {
+    const message = `must be from ${least} to ${most}, in steps of ${step}, with ${size.cpu} vCPUs`;
+    context.addIssue({ code: 'custom', path: ['memoryGiB'], message });
+  }
+  return { ...size, memoryGiB };
+});
+
+const price = z
+  .union([z.number(), z.string()])
+  .transform(Number)
+  .refine((usd) => usd >= 0, 'must be a price in dollars');
+const prices = section(
+  Object.fromEntries(Object.entries(DEFAULT_PRICES).map(([unit, usd]) => [unit, price.default(usd)])) as Record<
+    keyof Prices,
+    z.ZodDefault<typeof price>
+  >,
+);
+
+const configSchema = section({
+  /** What `--stack` takes. Default: the stack's name. */
+  name: text
+    .refine(
+      (name) => /^[A-Za-z][A-Za-z0-9-]{0,39}$/.test(name),
+      'must be up to 40 letters, digits and -, starting with a letter',
+    )
+    .optional(),
+  /** Where jobs may read streams, states and settings. */
+  read: locations,
+  /** Where jobs may write, and read, states. */
+  write: locations,
+  /** Folders, which are built into the worker's image, and s3:// prefixes. */
+  toolchains: z.array(text).min(1, 'needs at least one folder or s3:// prefix'),
+  schedules: z.array(scheduleSchema).default([]),
+  task: task.prefault({}),
+  /** Lets workers reach any host on port 443, for gs:// or a bucket in another region. */
+  egress: flag.default(false),
+  /** The name of the Secrets Manager secret with the HMAC key for gs://. */
+  gsSecret: text.refine((name) => /^[\w/+=.@-]+$/.test(name), "must be a secret's name, not its ARN").optional(),
+  alarms: section({
+    email: text.pipe(z.email('must be an email address')).optional(),
+    /** Where the operators read docs/runbook.md. */
+    runbookUrl: text.pipe(z.url('must be a URL')).optional(),
+  }).prefault({}),
+  /** How long logs are kept. */
+  logDays: positiveNumber
+    .refine((days) => [7, 14, 30, 60, 90, 180, 365].includes(days), 'must be 7, 14, 30, 60, 90, 180 or 365')
+    .default(90),
+  /** The unit prices that `plan` uses. */
+  prices: prices.prefault({}),
+}).superRefine(({ read, write, toolchains, egress, gsSecret }, context) => {
+  const refuse = (field: string, message: string) => context.addIssue({ code: 'custom', path: [field], message });
+  const google = [...read, ...write].some((location) => kindOf(location) === 'gs');
+  if (google && !egress) refuse('egress', 'must be true for workers to reach gs://');
+  if (google && !gsSecret) refuse('gsSecret', 'is needed for gs://');
+  for (const location of toolchains.filter((entry) => entry.includes('://'))) {
+    const bucket = bucketLocation.safeParse(location).data;
+    if (!bucket || kindOf(bucket) !== 's3') refuse('toolchains', `has ${location}, which is no folder or s3:// prefix`);
+    else if (write.some((output) => contains(output, bucket) || contains(bucket, output)))
+      refuse('toolchains', `has ${location}, where jobs may write, so a job could change the tools`);
+  }
+});
+
+/** The construct's props are the config file's keys. */
+export type HieroReplayProps = z.input<typeof configSchema>;
+export type Config = z.output<typeof configSchema>;
+
+function assertRunnable({ schedules, read, write }: Config, what: string): void {
+  for (const [at, { name, job }] of schedules.entries()) {
+    try {
+      if (schedules.findIndex((other) => other.name === name) < at) throw invalid('It is there twice.', 'Rename one.');
+      assertRestricted(resolvePaths(job, '/'), { readable: read, writable: write });
+    } catch (error) {
+      if (!(error instanceof ReplayError)) throw error;
+      throw invalid(`${what} has the schedule "${name}", which cannot run. ${error.message}`, error.hint);
+    }
+  }
+}
+
+export function parseConfig(document: unknown, what = 'The deployment config'): Config {
+  const config = parseWith(
+    configSchema,
+    document,
+    what,
+    'Correct that and try again. docs/deployment.md lists every key.',
+  );
+  assertRunnable(config, what);
+  return config;
+}

@@ -1,0 +1,72 @@
+import { Duration, Stack } from 'aws-cdk-lib';
+import { type PolicyStatement, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
+import { Architecture, Code, Function as LambdaFunction, Runtime } from 'aws-cdk-lib/aws-lambda';
+import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
+import { Construct } from 'constructs';
+import { SETTINGS_VARIABLE, type Settings } from '../aws/settings.ts';
+import { built } from '../embedded/built.ts';
+import { type FunctionName, STEP_SECONDS } from '../functions/names.ts';
+import { invalid } from '../src/job/errors.ts';
+import { type Access, allow, grant } from './access.ts';
+import { acknowledge } from './acknowledge.ts';
+import type { Data } from './data.ts';
+import type { Workers } from './workers.ts';
+
+/** Lambda's environment and an SSM parameter each hold 4,096 bytes. The rest is for names that deployment fills in. */
+const SETTINGS_BYTES = 2900;
+
+interface FunctionsProps {
+  settings: Settings;
+  data: Data;
+  access: Access;
+  workers: Workers;
+  gsSecret?: ISecret;
+}
+
+/** One function, with a role of its own, for each step and each outside cue. They share one bundle. */
+export function createFunctions(parent: Construct, { settings, data, access, workers, gsSecret }: FunctionsProps) {
+  const scope = new Construct(parent, 'Functions');
+  if (Buffer.byteLength(JSON.stringify(settings)) > SETTINGS_BYTES) {
+    throw invalid(
+      "The deployment's locations and toolchains do not fit in a Lambda's environment.",
+      'Grant fewer, wider prefixes, or keep toolchains in S3.',
+    );
+  }
+  const code = Code.fromAsset(built('aws/functions'));
+
+  const create = (name: FunctionName, memorySize: number, ...statements: PolicyStatement[][]) => {
+    const role = new Role(scope, `${name}Role`, { assumedBy: new ServicePrincipal('lambda.amazonaws.com') });
+    grant(role, allow(['logs:CreateLogStream', 'logs:PutLogEvents'], [data.logs.logGroupArn]), ...statements);
+    const secret = statements.includes(access.readInputs) ? gsSecret : undefined;
+    secret?.grantRead(role);
+    return new LambdaFunction(scope, name, {
+      ...{ code, role, memorySize },
+      handler: `lambda.${name}`,
+      runtime: Runtime.NODEJS_24_X,
+      architecture: Architecture.ARM_64,
+      timeout: Duration.seconds(STEP_SECONDS),
+      logGroup: data.logs,
+      environment: { [SETTINGS_VARIABLE]: Stack.of(scope).toJsonString({ ...settings, gsSecret: secret?.secretName }) },
+    });
+  };
+  acknowledge(scope, { L1: 'Node 24 is the long-term release, and the one that the worker runs.' });
+
+  const { records, jobRecords, readInputs, readToolchains, startExecutions, announce } = access;
+  // A schedule's next firing may be due in any of these, which then reads its input, prunes its states and starts it.
+  const fire = [records, readInputs, access.writeOutputs, startExecutions, access.seeExecutions, announce];
+  const conclude = [...fire, access.clearCheckpoints, workers.access.stop];
+  return {
+    Admit: create('Admit', 1024, ...fire),
+    Plan: create('Plan', 1024, jobRecords, readInputs, readToolchains),
+    Decide: create('Decide', 256, jobRecords, workers.access.see, workers.access.stop, announce),
+    Launch: create('Launch', 256, jobRecords, workers.access.run),
+    HandOver: create('HandOver', 256, jobRecords, startExecutions),
+    Finish: create('Finish', 1024, ...conclude),
+    Preview: create('Preview', 1024, readInputs, readToolchains),
+    Sweep: create('Sweep', 512, ...conclude),
+    Arrival: create('Arrival', 512, ...fire),
+    Configure: create('Configure', 256, records),
+  } satisfies Record<FunctionName, LambdaFunction>;
+}
+
+export type Functions = ReturnType<typeof createFunctions>;

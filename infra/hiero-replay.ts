@@ -1,0 +1,117 @@
+import { CfnOutput, Stack } from 'aws-cdk-lib';
+import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
+import { type IManagedPolicy, type IRole, ManagedPolicy } from 'aws-cdk-lib/aws-iam';
+import type { IBucket } from 'aws-cdk-lib/aws-s3';
+import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
+import type { ITopic } from 'aws-cdk-lib/aws-sns';
+import { StringParameter } from 'aws-cdk-lib/aws-ssm';
+import { DefinitionBody, type IStateMachine, StateMachine } from 'aws-cdk-lib/aws-stepfunctions';
+import { Construct } from 'constructs';
+import {
+  type CoreSettings,
+  parameterName,
+  SETTINGS_FORMAT,
+  type Settings,
+  type StackSettings,
+} from '../aws/settings.ts';
+import { AWS_TIMING } from '../src/job/timing.ts';
+import { resolveLocation } from '../src/storage/location.ts';
+import { accessOf, allow, inS3 } from './access.ts';
+import { acknowledge } from './acknowledge.ts';
+import { type HieroReplayProps, parseConfig } from './config.ts';
+import { Data } from './data.ts';
+import { replayDefinition } from './definition.ts';
+import { createFunctions } from './functions.ts';
+import { workerImage } from './image.ts';
+import { Monitoring } from './monitoring.ts';
+import { Network } from './network.ts';
+import { Triggers } from './triggers.ts';
+import { Workers } from './workers.ts';
+
+/** A whole deployment. Its props are checked at once, and bad ones throw a ReplayError. */
+export class HieroReplay extends Construct {
+  /** Start it with a job as the input. */
+  readonly stateMachine: IStateMachine;
+  readonly table: ITable;
+  /** Holds checkpoints and the tools' logs. */
+  readonly bucket: IBucket;
+  readonly alarmTopic: ITopic;
+  /** All that a user of `--stack` needs. */
+  readonly operatorPolicy: IManagedPolicy;
+  /** The roles that use the granted locations, for a bucket's own policy or its KMS key. */
+  readonly dataRoles: IRole[];
+
+  constructor(scope: Construct, id: string, props: HieroReplayProps) {
+    super(scope, id);
+    const stack = Stack.of(this);
+    const config = parseConfig({ ...props, name: props.name ?? stack.stackName });
+    const { name = '', read: readable, write: writable, task, egress, prices } = config;
+    const buckets = inS3(config.toolchains).map((location) => resolveLocation(location, '/'));
+    const { image, built } = workerImage(
+      this,
+      config.toolchains.filter((location) => !location.includes('://')),
+    );
+    const gsSecret = config.gsSecret ? Secret.fromSecretNameV2(this, 'GsSecret', config.gsSecret) : undefined;
+
+    const data = new Data(this, config.logDays);
+    const access = accessOf(this, name, { ...config, toolchains: buckets }, data);
+    const core: CoreSettings = {
+      ...{ format: SETTINGS_FORMAT, name, region: stack.region, readable, writable, task, egress, timing: AWS_TIMING },
+      ...{ table: data.table.tableName, workspace: data.bucket.s3UrlForObject(), toolchains: { built, buckets } },
+    };
+    const network = new Network(this, config, data);
+    const workers = new Workers(this, { settings: core, image, data, network, access, gsSecret });
+    const triggers = new Triggers(this, name, access);
+    const settings: Settings = {
+      ...core,
+      stateMachine: access.stateMachine,
+      launch: workers.launch,
+      scheduler: triggers.settings,
+    };
+    const functions = createFunctions(this, { settings, data, access, workers, gsSecret });
+
+    const machine = new StateMachine(this, 'Machine', {
+      stateMachineName: name,
+      definitionBody: DefinitionBody.fromChainable(replayDefinition(new Construct(this, 'States'), functions)),
+    });
+    acknowledge(machine, {
+      SF1: 'Step Functions keeps each history for 90 days, and the functions log every decision that matters.',
+      SF2: "A job outlives its executions and X-Ray's seven days. One W3C trace id ties its logs together instead.",
+    });
+    triggers.connect(config, functions, machine);
+    const { undelivered } = triggers;
+    const monitoring = new Monitoring(this, { name, alarms: config.alarms, data, functions, machine, undelivered });
+
+    const published: StackSettings = { ...settings, prices, previewFunction: functions.Preview.functionName };
+    const parameter = new StringParameter(this, 'Settings', {
+      parameterName: parameterName(name),
+      description: 'What `hiero-replay --stack` needs to know of this deployment',
+      stringValue: stack.toJsonString(published),
+    });
+    const { records, startExecutions, seeExecutions, announce, readLogs, readToolchains } = access;
+    this.operatorPolicy = new ManagedPolicy(this, 'OperatorPolicy', {
+      description: 'For users of `hiero-replay --stack`',
+      statements: [
+        ...[records, startExecutions, seeExecutions, announce, readLogs, readToolchains, triggers.manage].flat(),
+        // `schedules trigger` looks for new rounds itself, and a user will want the states that jobs write.
+        ...access.readInputs,
+        ...allow(['ssm:GetParameter'], [parameter.parameterArn]),
+        ...allow(['lambda:InvokeFunction'], [functions.Preview.functionArn]),
+      ],
+    });
+    acknowledge(this, {
+      IAM5: "No action has a wildcard. A resource has one only for what is named at run time: objects below a granted prefix, and this deployment's executions, tasks and schedules. ecr:GetAuthorizationToken takes no resource.",
+    });
+
+    const { Admit, Plan, Finish, Preview, Sweep, Arrival } = functions;
+    const readers = [Admit, Plan, Finish, Preview, Sweep, Arrival].flatMap(({ role }) => role ?? []);
+    this.dataRoles = [workers.task.taskRole, ...readers];
+    this.stateMachine = machine;
+    this.table = data.table;
+    this.bucket = data.bucket;
+    this.alarmTopic = monitoring.topic;
+    new CfnOutput(this, 'OperatorPolicyArn', { value: this.operatorPolicy.managedPolicyArn });
+    new CfnOutput(this, 'AlarmTopicArn', { value: this.alarmTopic.topicArn });
+    new CfnOutput(this, 'StateMachineArn', { value: machine.stateMachineArn });
+  }
+}

@@ -1,0 +1,48 @@
+import { cpSync, existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { basename, join, resolve } from 'node:path';
+import { DockerImageAsset, Platform } from 'aws-cdk-lib/aws-ecr-assets';
+import type { Construct } from 'constructs';
+import type { BuiltToolchain } from '../aws/settings.ts';
+import { built } from '../embedded/built.ts';
+import { parseUserDocument } from '../src/job/document.ts';
+import { invalid } from '../src/job/errors.ts';
+import { parseManifest } from '../src/toolchains/manifest.ts';
+
+const HINT = 'It must hold NAME/toolchain.yaml for each toolchain, as `hiero-replay tools install` writes them.';
+
+/** Each toolchain's own folder, and what its manifest says. */
+function toolchainsIn(folder: string) {
+  if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory()) {
+    throw invalid(`The toolchain folder ${folder} does not exist.`, HINT);
+  }
+  const found = readdirSync(folder)
+    .sort()
+    .flatMap((entry) => {
+      const path = join(folder, entry, 'toolchain.yaml');
+      if (entry.startsWith('.') || !existsSync(path)) return [];
+      return { directory: join(folder, entry), ...parseManifest(parseUserDocument(readFileSync(path), path), path) };
+    });
+  if (found.length === 0) throw invalid(`There is no toolchain in ${folder}.`, HINT);
+  return found;
+}
+
+/** The worker's image, with the toolchains in `folders`. Synthesis only gathers its files; `cdk deploy` builds it. */
+export function workerImage(scope: Construct, folders: string[]): { image: DockerImageAsset; built: BuiltToolchain[] } {
+  const toolchains = folders.flatMap((folder) => toolchainsIn(resolve(folder)));
+  const context = mkdtempSync(join(tmpdir(), 'hiero-replay-image-'));
+  process.once('exit', () => rmSync(context, { recursive: true, force: true }));
+  cpSync(built('aws/worker'), context, { recursive: true });
+  for (const { name, directory } of toolchains) {
+    const target = join(context, 'app/toolchains', name);
+    if (existsSync(target)) throw invalid(`Two toolchains are named "${name}".`, `Rename ${basename(directory)}.`);
+    cpSync(directory, target, { recursive: true, dereference: true });
+  }
+  return {
+    image: new DockerImageAsset(scope, 'Image', { directory: context, platform: Platform.LINUX_AMD64 }),
+    built: toolchains.map(({ name, releases, standIn, ...commands }) => ({
+      ...{ name, releases, standIn },
+      tools: (['pcli', 'applyBlocks'] as const).filter((tool) => commands[tool]),
+    })),
+  };
+}

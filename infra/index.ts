@@ -1,0 +1,2 @@
+export type { HieroReplayProps } from './config.ts';
+export { HieroReplay } from './hiero-replay.ts';

@@ -1,0 +1,65 @@
+import { Aws } from 'aws-cdk-lib';
+import * as ec2 from 'aws-cdk-lib/aws-ec2';
+import { AnyPrincipal, PolicyStatement } from 'aws-cdk-lib/aws-iam';
+import { Construct } from 'constructs';
+import { bucketOf, inS3, s3Arn } from './access.ts';
+import type { Config } from './config.ts';
+import type { Data } from './data.ts';
+
+const HTTPS = ec2.Port.tcp(443);
+const { ECR, ECR_DOCKER, CLOUDWATCH_LOGS } = ec2.InterfaceVpcEndpointAwsService;
+
+/**
+ * Where workers run. Nothing may connect to them. By default their subnets have no route out, since a replaying node
+ * knows the live network's addresses. With egress they get public addresses, which need no NAT, and port 443 only.
+ */
+export class Network extends Construct {
+  readonly vpc: ec2.Vpc;
+  readonly subnets: ec2.ISubnet[];
+  readonly securityGroup: ec2.SecurityGroup;
+
+  constructor(scope: Construct, config: Config, data: Data) {
+    super(scope, 'Network');
+    const subnetType = config.egress ? ec2.SubnetType.PUBLIC : ec2.SubnetType.PRIVATE_ISOLATED;
+    // Both kinds have one name, so that changing `egress` keeps the subnets and their address ranges.
+    this.vpc = new ec2.Vpc(this, 'Vpc', {
+      maxAzs: 2,
+      natGateways: 0,
+      restrictDefaultSecurityGroup: false,
+      subnetConfiguration: [
+        { name: 'Workers', subnetType, cidrMask: 20, mapPublicIpOnLaunch: config.egress ? false : undefined },
+      ],
+    });
+    const { subnets } = this.vpc.selectSubnets({ subnetType });
+    this.subnets = subnets;
+    this.vpc.addFlowLog('Rejected', {
+      trafficType: ec2.FlowLogTrafficType.REJECT,
+      destination: ec2.FlowLogDestination.toCloudWatchLogs(data.logs),
+    });
+    this.securityGroup = new ec2.SecurityGroup(this, 'Workers', { vpc: this.vpc, allowAllOutbound: false });
+    this.securityGroup.addEgressRule(ec2.Peer.anyIpv4(), HTTPS, 'Whatever the routes reach');
+
+    const gateway = (id: string, service: ec2.GatewayVpcEndpointAwsService, action: string, resources: string[]) => {
+      const endpoint = this.vpc.addGatewayEndpoint(id, { service, subnets: [{ subnets }] });
+      endpoint.addToPolicy(new PolicyStatement({ principals: [new AnyPrincipal()], actions: [action], resources }));
+    };
+    const buckets = new Set([
+      ...inS3([...config.read, ...config.write, ...config.toolchains]).map(bucketOf),
+      data.bucket.bucketName,
+      // ECR keeps the image's layers here.
+      `prod-${Aws.REGION}-starport-layer-bucket`,
+    ]);
+    const objects = [...buckets].flatMap((bucket) => [s3Arn(bucket), s3Arn(`${bucket}/*`)]);
+    gateway('S3', ec2.GatewayVpcEndpointAwsService.S3, 's3:*', objects);
+    gateway('DynamoDb', ec2.GatewayVpcEndpointAwsService.DYNAMODB, 'dynamodb:*', [data.table.tableArn]);
+    if (config.egress) return;
+
+    const endpoints = new ec2.SecurityGroup(this, 'Endpoints', { vpc: this.vpc, allowAllOutbound: false });
+    endpoints.addIngressRule(this.securityGroup, HTTPS, 'Workers');
+    for (const [id, service] of Object.entries({ ECR, ECR_DOCKER, CLOUDWATCH_LOGS })) {
+      // These are billed by the hour and the zone, and one zone's serve both.
+      const placement = { subnets: { subnets: subnets.slice(0, 1) }, securityGroups: [endpoints], open: false };
+      this.vpc.addInterfaceEndpoint(id, { service, ...placement });
+    }
+  }
+}
