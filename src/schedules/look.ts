@@ -29,13 +29,6 @@ async function targetOf({ targetRound, targetTime, source }: JobSpec, streams: S
   );
 }
 
-/** A cursor that has caught up with the events must wait for more: blocks that overlap them may be only previews. */
-async function switchesOnOverlap({ mode, source }: JobSpec, { events }: Streams, { stream, fromRound }: Leg) {
-  if (stream.kind === 'events' || mode !== 'auto' || source.cutoverRound !== undefined) return false;
-  const extent = await events?.extent().catch((error) => (isNotYet(error) ? undefined : Promise.reject(error)));
-  return extent?.lastRound === fromRound - 1 && (await stream.extent()).firstRound < fromRound;
-}
-
 async function holeIn(leg: Leg): Promise<string | undefined> {
   try {
     await leg.stream.survey(leg, { maxFiles: SURVEYED_FILES });
@@ -56,10 +49,7 @@ async function beyond(services: CoreServices, job: JobSpec, round: number, mustR
 
   const request = { fromRound, cutoverRound: job.source.cutoverRound, only, recurring: true };
   const last = (await new Router(streams, request).route()).at(-1);
-  if (!last || (last.fromRound === fromRound && (await switchesOnOverlap(job, streams, last)))) {
-    const detail = `The events end at round ${round}. If the blocks that overlap them take over, set source.cutoverRound.`;
-    return { kind: 'nothing-new', detail };
-  }
+  if (!last) return { kind: 'nothing-new', detail: `There is no input after round ${round}.` };
   if (last.toRound >= target) return { kind: 'rounds', rounds: target - round, spec: job, final: true };
   // The job's range is fixed here, so that a retry repeats that range and no other.
   const open = { ...job, targetRound: undefined, targetTime: undefined, expectedHash: undefined };
@@ -78,7 +68,11 @@ export async function lookAtInput(services: CoreServices, { definition, cursor }
     const mustReach = at !== undefined && (job.targetRound ?? job.targetTime) !== undefined;
     return await beyond(services, { ...job, state: cursor?.location ?? job.state }, round, mustReach);
   } catch (thrown) {
-    if (round !== undefined && isNotYet(thrown)) return { kind: 'nothing-new', detail: thrown.message };
+    if (round !== undefined && isNotYet(thrown)) {
+      // Here the wait may be for a decision, not for input.
+      const undecided = job.source.events && job.source.blocks && job.source.cutoverRound === undefined;
+      return { kind: 'nothing-new', detail: undecided ? `${thrown.message} ${thrown.hint}` : thrown.message };
+    }
     const error = asReplayError(thrown);
     if (error.transient) throw error;
     return { kind: 'cannot-start', error: error.toJSON() };

@@ -93,7 +93,7 @@ export interface ScheduleRecord {
 }
 
 const HISTORY = 50;
-const DETAIL_LENGTH = 300;
+const DETAIL_LENGTH = 400;
 
 export function withEntry(record: ScheduleRecord, firing: Firing, outcome: Outcome, at: number): ScheduleRecord {
   const entry = { ...outcome, detail: outcome.detail?.slice(0, DETAIL_LENGTH), firing, at };

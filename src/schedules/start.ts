@@ -25,7 +25,11 @@ export const inputIsLate = (record: ScheduleRecord, now: number) =>
 
 /** The job to start, or why there is none. */
 function judge(record: ScheduleRecord, look: Look, firing: Firing, now: number): JobSpec | Idle {
-  if (look.kind === 'cannot-start') return { reason: look.kind, detail: look.error.message };
+  const patient = firing.kind === 'arrival' && idleMs(record, 'out-of-order', now) < DISORDER_MS;
+  if (look.kind === 'cannot-start') {
+    const mayFill = patient && look.error.code === 'CONTINUITY_GAP' && record.idle?.reason !== look.kind;
+    return { reason: mayFill ? 'out-of-order' : look.kind, detail: look.error.message };
+  }
   if (look.kind !== 'rounds') return { reason: look.kind, detail: look.detail };
   if (firing.kind === 'manual' || look.final) return look.spec;
   const { minRounds = 1 } = record.definition;
@@ -33,7 +37,6 @@ function judge(record: ScheduleRecord, look: Look, firing: Firing, now: number):
   if (look.rounds < minRounds && !waitedOut) {
     return { reason: 'small-batch', detail: `There are fewer new rounds than the minimum of ${minRounds}.` };
   }
-  const patient = firing.kind === 'arrival' && idleMs(record, 'out-of-order', now) < DISORDER_MS;
   return look.hole && patient ? { reason: 'out-of-order', detail: look.hole } : look.spec;
 }
 
@@ -45,7 +48,7 @@ function rest(record: ScheduleRecord, { reason, detail }: Idle, look: Look, now:
   return {
     ...record,
     idle: { reason, detail, late, since: idle?.reason === reason ? idle.since : now },
-    failure: look.kind === 'cannot-start' ? { error: look.error } : earlier,
+    failure: look.kind === 'cannot-start' && reason === look.kind ? { error: look.error } : earlier,
   };
 }
 

@@ -55,8 +55,11 @@ async function play(nth, kind) {
   return fault.writes;
 }
 
-it.each(['crash before', 'crash after', 'lost reply'])('replays each round once, with a %s at any write', async (kind) => {
-  let nth = 1;
-  while ((await play(nth, kind)) >= nth) nth++;
-  expect(nth).toBeGreaterThan(15);
-});
+it.each(['crash before', 'crash after', 'lost reply'])(
+  'replays each round once, with a %s at any write',
+  async (kind) => {
+    let nth = 1;
+    while ((await play(nth, kind)) >= nth) nth++;
+    expect(nth).toBeGreaterThan(15);
+  },
+);

@@ -14,7 +14,12 @@ const range = ({ plan }) => [plan.fromRound, plan.toRound];
 
 /** Takes the nth block's file away, and returns what puts it back. */
 function withhold({ history, output }, at) {
-  const path = join(history.blocks, readdirSync(history.blocks).filter((name) => name.includes('.blk')).sort()[at]);
+  const path = join(
+    history.blocks,
+    readdirSync(history.blocks)
+      .filter((name) => name.includes('.blk'))
+      .sort()[at],
+  );
   renameSync(path, `${output}.withheld`);
   return () => renameSync(`${output}.withheld`, path);
 }
@@ -137,13 +142,20 @@ describe('overlap', () => {
     const rig = createRig({ platform: true });
     await rig.add(hourly);
     const traceId = 'ab'.repeat(16);
-    const input = { schedule: 's', scheduledTime: '2027-01-04T00:00:00Z', traceparent: `00-${traceId}-${'1'.repeat(16)}-01` };
+    const input = {
+      schedule: 's',
+      scheduledTime: '2027-01-04T00:00:00Z',
+      traceparent: `00-${traceId}-${'1'.repeat(16)}-01`,
+    };
     const flows = await Promise.all(['a', 'b'].map((execution) => admit(rig.services, execution, input)));
     expect(flows.map((flow) => flow.status).sort()).toEqual(['skipped: duplicate', 'started']);
     expect(await rig.end()).toMatchObject({ trace: { traceId }, cause: { kind: 'schedule', id: 's' } });
     rig.history.writeThrough(160);
     expect((await admit(rig.services, 'c', input)).status).toBe('skipped: duplicate');
-    expect([await rig.trigger({ id: 'x' }), await rig.trigger({ id: 'x' })].map((e) => e.reason)).toEqual([null, 'duplicate']);
+    expect([await rig.trigger({ id: 'x' }), await rig.trigger({ id: 'x' })].map((e) => e.reason)).toEqual([
+      null,
+      'duplicate',
+    ]);
     expect(await admit(rig.services, 'd', { schedule: 'other' })).toMatchObject({ error: 'INVALID_CONFIG' });
   });
 });
@@ -230,6 +242,13 @@ describe('arrivals', () => {
     expect(range(await rig.end())).toEqual([121, 140]);
   });
 
+  it('gives the last events time to arrive after the first blocks', async () => {
+    const rig = createRig({ history: { events: { from: 91, to: 120 }, blocks: { from: 131, to: 138 }, through: 138 } });
+    await rig.add({ onArrival: true });
+    expect(await rig.tick()).toMatchObject({ failure: null, waiting: { reason: 'out-of-order' } });
+    for (const wait of [5 * MINUTE, MINUTE]) expect((await rig.tick(wait)).failure.error.code).toBe('CONTINUITY_GAP');
+  });
+
   it('fails on a hole that stays', async () => {
     const rig = createRig();
     withhold(rig, 2);
@@ -250,7 +269,12 @@ describe('retention', () => {
       rig.history.writeThrough(round);
       await rig.trigger();
       await rig.end();
-      if (round === 132) await rig.schedules.add({ name: 't', ...hourly, job: rig.job({ state: join(rig.output, '132'), output: `${rig.output}2` }) });
+      if (round === 132)
+        await rig.schedules.add({
+          name: 't',
+          ...hourly,
+          job: rig.job({ state: join(rig.output, '132'), output: `${rig.output}2` }),
+        });
     }
     expect(readdirSync(rig.output).sort()).toEqual(['100', '132', '160', '180', '7']);
   });
@@ -272,9 +296,13 @@ describe('retention', () => {
 describe('on a platform', () => {
   it('keeps the timer in step, and delivers a firing that the timer did not', async () => {
     const rig = createRig({ platform: true });
-    await expect(rig.add({ every: '90s' })).rejects.toThrow(/whole minutes/);
+    await expect(rig.add({ every: '90s' })).rejects.toThrow(/cannot fire every 90s/);
     await rig.add({ every: '1h' });
-    expect(rig.timers.get('s')).toMatchObject({ expression: 'rate(60 minutes)', enabled: true, input: { schedule: 's' } });
+    expect(rig.timers.get('s')).toMatchObject({
+      expression: 'rate(60 minutes)',
+      enabled: true,
+      input: { schedule: 's' },
+    });
     expect((await rig.tick(HOUR)).job).toBeNull();
     expect((await rig.tick(5 * MINUTE)).job).not.toBeNull();
     await rig.schedules.pause('s');
