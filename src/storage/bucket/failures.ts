@@ -71,7 +71,9 @@ export function explain(error: unknown, action: string, bucket: string, service:
     return invalid(`Could not ${action}${at}: ${reason}`, hint);
   }
   const refused = status >= 300 && (status < 500 || status === 501) && status !== 408 && status !== 429;
-  if (!refused || PASSING.has(name)) {
+  // A reply that broke off has its status, but not the body that says what the status means.
+  const cut = errnoOf(error) === 'ECONNRESET' || name === 'TimeoutError';
+  if (!refused || cut || PASSING.has(name)) {
     const hint = 'Check the network and the endpoint, then try again.';
     return new ReplayError('INTERNAL', `Could not ${action}${at}: ${reason}`, hint, { cause: error, transient: true });
   }
