@@ -18,6 +18,12 @@ async function load(module: string): Promise<ReplayBackend> {
   const whole = typeof backend.name === 'string' && typeof backend.replay === 'function';
   if (!whole || !['events', 'blocks'].includes(backend.stream ?? ''))
     throw invalid(`${module} is not a backend.`, hint);
+  if (['auto', 'publish', ...Object.values(BUILT_IN).map(({ name }) => name)].includes(backend.name ?? '')) {
+    throw invalid(
+      `The backend in ${module} is named "${backend.name}", which is a built-in mode.`,
+      'Give it another name.',
+    );
+  }
   return backend as ReplayBackend;
 }
 
