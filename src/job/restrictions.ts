@@ -67,5 +67,5 @@ export function assertRestricted(spec: JobSpec, { readable, writable }: Grants):
     throw invalid(`storage.${kind}.endpoint is set, but here a job may not name a server.`, 'Leave it out.');
   }
   for (const { field, location } of inputsOf(spec)) assertGranted(field, location, 'read', [...readable, ...writable]);
-  assertGranted('output', spec.output, 'write', writable);
+  if (!spec.publish) assertGranted('output', spec.output, 'write', writable);
 }

@@ -1,9 +1,11 @@
 import * as z from 'zod';
+import { invalid } from './errors.ts';
 import {
   argument,
   duration,
   flag,
   hash,
+  identifier,
   instant,
   oneOf,
   parseWith,
@@ -13,6 +15,7 @@ import {
   text,
   wholeNumber,
 } from './fields.ts';
+import { PUBLISH, problemsOf } from './kinds.ts';
 
 const command = z.array(argument).min(1, 'is empty, but must name a program').describe('The program and its arguments');
 const jvmOptions = z.array(argument).optional().describe('Options for the JVM, such as -Xmx32g');
@@ -44,7 +47,18 @@ const source = section({
     .array(section({ round: wholeNumber, release: text }))
     .optional()
     .describe('The first round of each later release, for streams that do not record it'),
-}).refine((value) => value.events ?? value.blocks, 'needs events or blocks, or both');
+  job: identifier.optional().describe('To publish: the earlier job whose outputs are the input'),
+  stage: oneOf('state', 'diverged', 'logs').optional().describe('Which of its outputs. Default: state'),
+  path: text.optional().describe('Only this file or folder of the stage'),
+}).refine((value) => value.events ?? value.blocks ?? value.job, 'needs events or blocks, or both');
+
+const publish = section({
+  route: identifier.describe('The name of a route that the operator has defined'),
+  fromRound: wholeNumber.optional().describe("Default: the stream's first round"),
+  fromTime: instant.optional().describe('Start with the first round, or block, that ends after this consensus time'),
+  afterRound: wholeNumber.optional().describe('Go on from a job that ended at this round, repeating none of its files'),
+  skipErrors: flag.optional().describe('Go on after an object that cannot be delivered, and end as a partial failure'),
+});
 
 export const storageSettings = section({
   s3: section({ endpoint: text.optional(), region: text.optional(), requesterPays: flag.optional() }).optional(),
@@ -54,10 +68,10 @@ export const storageSettings = section({
 export const jobFields = {
   name: text.pipe(z.string().max(200, 'is longer than 200 characters')).optional(),
   source,
-  mode: text.default('auto').describe('auto, event-stream, block-stream, or a registered backend'),
-  state: text.describe('The bootstrap state: the folder that holds stateMetadata.txt'),
+  mode: text.default('auto').describe('auto, event-stream, block-stream, publish, or a registered backend'),
+  state: text.optional().describe('The bootstrap state: the folder that holds stateMetadata.txt'),
   nodeId: wholeNumber.optional().describe("Default: the state's NODE_ID"),
-  output: text.describe('The final state lands in <output>/<round>/'),
+  output: text.optional().describe('The final state lands in <output>/<round>/'),
   targetRound: wholeNumber.optional().describe('Default: as far as the input is complete'),
   targetTime: instant.optional().describe('Stop at the last round, or block, that ends by this consensus time'),
   expectedHash: hash.optional().describe('The HASH that the final state must have'),
@@ -82,6 +96,7 @@ export const jobFields = {
     transactionOffsetNanos: wholeNumber.optional().describe("Generation C. Default: Hedera's 104"),
   }).optional(),
   blockStream: section({ jvmOptions, args }).optional(),
+  publish: publish.optional(),
   storage: storageSettings.optional(),
   allowMidBlock: flag.optional().describe('Accept a target inside a block, which gives a torn state'),
   allowReleaseMismatch: flag
@@ -91,18 +106,33 @@ export const jobFields = {
   retries: wholeNumber.default(3).describe('Further tries after a transient fault, counted from the last checkpoint'),
 };
 
+type Fields = z.output<z.ZodObject<typeof jobFields>>;
+/** A job that advances a state. */
+export type ReplaySpec = Fields & { state: string; output: string; publish?: undefined };
+/** A job that sends stored files to a route. It has no state, output or tools. */
+export type PublishSpec = Fields & { publish: z.output<typeof publish> };
+/** A job after checking; `publish` tells the kinds apart. It is a valid JobDocument too. */
+export type JobSpec = ReplaySpec | PublishSpec;
+
 export const jobSchema = section({ $schema: z.string().optional(), ...jobFields })
-  .refine(
-    (job) => job.targetRound === undefined || job.targetTime === undefined,
-    'has both targetRound and targetTime, but may have only one',
+  .superRefine(
+    (job, context) => {
+      for (const [field, message] of problemsOf(job)) context.addIssue({ code: 'custom', path: field, message });
+    },
+    // Also after a field's own problem, so that all are reported at once.
+    { when: ({ value }) => typeof value === 'object' && value !== null && !Array.isArray(value) },
   )
-  .transform(({ $schema: _, ...job }) => job);
+  .transform(({ $schema: _, ...job }) => (job.publish ? { ...job, mode: PUBLISH } : job) as JobSpec);
 
 /** A job as a user writes it. */
 export type JobDocument = z.input<typeof jobSchema>;
-/** A job after checking. It is a valid JobDocument too. */
-export type JobSpec = z.output<typeof jobSchema>;
 export type ToolCommands = Exclude<NonNullable<JobSpec['tools']>, string>;
 
 export const parseJob = (document: unknown): JobSpec =>
   parseWith(jobSchema, document, 'The job', 'Correct that and try again. `hiero-replay run --help` lists every field.');
+
+/** For what works only on a job that advances a state. */
+export function replaySpec(spec: JobSpec): ReplaySpec {
+  if (!spec.publish) return spec;
+  throw invalid('This is a publish job, which has no state and no output.', 'Give a job that replays a state.');
+}

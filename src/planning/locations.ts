@@ -9,7 +9,7 @@ import { openStore } from '../storage/open.ts';
 import { anchorArguments, anchorCommands } from '../toolchains/commands.ts';
 
 /** Makes every path in a job absolute. A job that is already resolved stays as it is. */
-export function resolvePaths(spec: JobSpec, base: string): JobSpec {
+export function resolvePaths<Spec extends JobSpec>(spec: Spec, base: string): Spec {
   const at = (location: string) => resolveLocation(location, base);
   const maybe = (location: string | undefined) => location && at(location);
   const args = (list: string[] | undefined) => list && anchorArguments(list, base);
@@ -21,8 +21,8 @@ export function resolvePaths(spec: JobSpec, base: string): JobSpec {
   return {
     ...spec,
     source: { ...source, events: maybe(source.events), blocks: maybe(source.blocks), fallbacks },
-    state: at(spec.state),
-    output: at(spec.output),
+    state: maybe(spec.state),
+    output: maybe(spec.output),
     tools: typeof tools === 'object' ? anchorCommands(tools, base) : tools,
     eventStream: events && {
       ...events,
@@ -64,6 +64,7 @@ export function realLocation(location: string): string {
 export function assertInputsSafe(spec: JobSpec, workspace: string): void {
   const written = { 'The output': spec.output, 'The working space (HIERO_REPLAY_HOME)': workspace };
   for (const [what, location] of Object.entries(written)) {
+    if (location === undefined) continue;
     const inside = inputsOf(spec).find((input) => contains(realLocation(input.location), realLocation(location)));
     if (!inside) continue;
     throw invalid(

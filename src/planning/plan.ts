@@ -3,7 +3,8 @@ import { type BackendLookup, BUILT_IN } from '../backends/registry.ts';
 import { invalid, ReplayError } from '../job/errors.ts';
 import { rateOf, roundsPerSecond } from '../job/rate.ts';
 import { type Plan, type PlannedRange, roundsIn } from '../job/record.ts';
-import type { JobSpec } from '../job/spec.ts';
+import { type JobSpec, replaySpec } from '../job/spec.ts';
+import type { Routes } from '../publish/routes.ts';
 import { openStore } from '../storage/open.ts';
 import { checkOutputFree } from '../storage/publish-state.ts';
 import { readObject } from '../storage/read-object.ts';
@@ -21,6 +22,8 @@ export interface PlanningServices {
   backend: BackendLookup;
   /** Where checkpoints and logs are kept. */
   workspace: string;
+  /** Where publish jobs may deliver. Without it there are no routes. */
+  routes?: Routes;
 }
 
 export interface PlanOptions {
@@ -127,10 +130,11 @@ async function caveats(plan: Plan, spec: JobSpec, first: Leg, state: StateMetada
 /** Resolves the job's rounds, backends and tools, in a number of reads that barely grows with the range. */
 export async function outlinePlan(
   services: PlanningServices,
-  spec: JobSpec,
+  job: JobSpec,
   streams: Streams,
   options: PlanOptions = {},
 ) {
+  const spec = replaySpec(job);
   assertInputsSafe(spec, services.workspace);
   const forced = spec.mode === 'auto' ? undefined : await services.backend(spec.mode);
   const source = openStore(spec.state, spec.storage);

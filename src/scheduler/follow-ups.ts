@@ -15,7 +15,7 @@ const clearLeftovers: FollowUp = async (services, job) => {
   if (job.fence === 0 || (job.status !== 'succeeded' && job.status !== 'cancelled')) return;
   try {
     await checkpointsOf(services.workspace, job.id).clear();
-    if (job.status === 'cancelled' && job.plan) {
+    if (job.status === 'cancelled' && job.plan && !job.spec.publish) {
       await discardUnpublished(openStore(job.spec.output, job.spec.storage), String(job.plan.toRound), job.id);
     }
   } catch (error) {

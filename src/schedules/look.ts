@@ -1,5 +1,5 @@
 import { asReplayError, type Failure, ReplayError } from '../job/errors.ts';
-import type { JobSpec } from '../job/spec.ts';
+import { type JobSpec, replaySpec } from '../job/spec.ts';
 import { readBootstrap } from '../planning/bootstrap.ts';
 import { roundAtTime, settleTarget } from '../planning/boundaries.ts';
 import { type Streams, streamsOf } from '../planning/locations.ts';
@@ -63,10 +63,10 @@ export async function lookAtInput(services: CoreServices, { definition, cursor }
   const { job, at } = definition;
   let round = cursor?.round;
   try {
-    round ??= (await readBootstrap(openStore(job.state, job.storage))).round;
+    round ??= (await readBootstrap(openStore(replaySpec(job).state, job.storage))).round;
     // A one-shot has no later firing to make up the rest.
     const mustReach = at !== undefined && (job.targetRound ?? job.targetTime) !== undefined;
-    return await beyond(services, { ...job, state: cursor?.location ?? job.state }, round, mustReach);
+    return await beyond(services, { ...job, state: cursor?.location ?? replaySpec(job).state }, round, mustReach);
   } catch (thrown) {
     if (round !== undefined && isNotYet(thrown)) {
       // Here the wait may be for a decision, not for input.

@@ -54,9 +54,9 @@ async function arm({ triggers }: Services, { definition, origin, paused, clockAt
 
 /** Two cursors over one output would each find the other's states in the way. */
 async function assertOutputUnshared({ store }: CoreServices, { name, repeat, job }: ScheduleDefinition) {
-  if (repeat) return;
+  if (repeat || job.publish) return;
   for await (const { definition: other } of allSchedules(store)) {
-    if (other.name === name || other.repeat || other.at) continue;
+    if (other.name === name || other.repeat || other.at || other.job.publish) continue;
     if (realLocation(other.job.output) !== realLocation(job.output)) continue;
     throw invalid(
       `The schedule "${other.name}" already writes to ${job.output}.`,

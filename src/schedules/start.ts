@@ -56,8 +56,8 @@ function claim(record: ScheduleRecord, spec: JobSpec, firing: Firing, now: numbe
   const { definition, edition, lineage } = record;
   const jobId = nextJobId(record);
   // Each repeat ends at the same round, so each needs a folder of its own.
-  const output = definition.repeat ? joinLocation(spec.output, jobId) : spec.output;
-  const job = { ...spec, name: spec.name ?? definition.name, output };
+  const own = definition.repeat && !spec.publish ? { ...spec, output: joinLocation(spec.output, jobId) } : spec;
+  const job = { ...own, name: spec.name ?? definition.name };
   const lease = { jobId, spec: job, firing, edition, lineage, expiresAt: now + leaseMs, retries: 0 };
   const failure = record.failure?.jobId ? record.failure : undefined;
   return withEntry({ ...record, lease, idle: undefined, failure }, firing, { outcome: 'started', jobId }, now);

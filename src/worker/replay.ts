@@ -5,6 +5,7 @@ import { invalid, messageOf } from '../job/errors.ts';
 import { dueAt } from '../job/pace.ts';
 import { pacedMs, rateOf } from '../job/rate.ts';
 import { type Pace, type Plan, rangeAt, roundsIn, type SegmentRecord, sourceTypeOf } from '../job/record.ts';
+import { replaySpec } from '../job/spec.ts';
 import { readBootstrap, readMetadata, TORN_MARKER } from '../planning/bootstrap.ts';
 import { isBatch } from '../planning/segments.ts';
 import { type CoreServices, logFields } from '../scheduler/services.ts';
@@ -99,14 +100,14 @@ export class Replay {
     const started = performance.now();
     const directory = join(this.#directory, 'restored');
     if (job.checkpoint) await this.#checkpoints.restore(job.checkpoint.ref, directory, signal);
-    else await fetchState(openStore(job.spec.state, job.spec.storage), directory, signal);
+    else await fetchState(openStore(replaySpec(job.spec).state, job.spec.storage), directory, signal);
     this.#restartMs += performance.now() - started;
 
     const metadata = await readMetadata(openStore(directory));
     if (metadata && job.checkpoint) return { directory, metadata };
     const { round, hash } = this.#plan.state;
     if (metadata?.round === round && metadata.hash === hash) return { directory, metadata };
-    const now = await readBootstrap(openStore(job.spec.state, job.spec.storage));
+    const now = await readBootstrap(openStore(replaySpec(job.spec).state, job.spec.storage));
     throw invalid(
       `The state ${job.spec.state} has changed since the job was planned: it was round ${round} with hash ${hash}, and is now round ${now.round} with hash ${now.hash}.`,
       'Put the old state back and resume the job, or run a new job.',
@@ -176,6 +177,6 @@ export class Replay {
       const note = `This state is torn: the replay stopped at round ${name}, inside a block. Do not build on it.\n`;
       await writeFile(join(directory, TORN_MARKER), note);
     }
-    return publishState(directory, openStore(spec.output, spec.storage), name, id, this.#lease.signal);
+    return publishState(directory, openStore(replaySpec(spec).output, spec.storage), name, id, this.#lease.signal);
   }
 }
