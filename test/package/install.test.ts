@@ -63,8 +63,8 @@ describe('as a user gets it', { timeout: 600_000 }, () => {
       `import { createScheduler } from 'hiero-replay';
       const plan = await createScheduler().plan({ source: { blocks: 'b' }, state: 's', output: 'o', rate: 5 });
       export const round: number = plan.toRound;
-      // @ts-expect-error A job needs its state.
-      await createScheduler().plan({ source: { blocks: 'b' }, output: 'o' });`,
+      // @ts-expect-error A job needs its source.
+      await createScheduler().plan({ state: 's', output: 'o' });`,
     );
     const options = ['--noEmit', '--strict', '--module', 'nodenext', '--target', 'es2023', 'use.ts'];
     expect(await exec(project, join(root, 'node_modules/.bin/tsc'), options)).toBe('');
