@@ -39,6 +39,7 @@ function count(options, name) {
 export async function runHarness(options) {
   const [runs, first, concurrency] = ['runs', 'seed', 'parallel'].map((name) => count(options, name));
   if (options.only && !KINDS[options.only]) throw new Error(`--only takes one of ${Object.keys(KINDS).join(', ')}.`);
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
   const started = Date.now();
   const directory = realpathSync(mkdtempSync(join(tmpdir(), 'hiero-replay-faults-')));
   const s3 = await startS3();

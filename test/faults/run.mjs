@@ -46,7 +46,7 @@ const entryPoints = {
   'inspect-thread': 'src/input/inspect-thread.ts',
 };
 await Promise.all([
-  bundle({ entryPoints, outdir, splitting: true, plugins: [wiring] }),
+  bundle({ entryPoints, outdir, splitting: true, minifyWhitespace: true, plugins: [wiring] }),
   bundle({
     entryPoints: [join(inject, 'preload.ts')],
     outfile: join(outdir, 'preload.cjs'),

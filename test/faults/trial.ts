@@ -47,6 +47,8 @@ export async function trial(shared, name, { bucket, faults }, undisturbed) {
   });
   const env = {
     NODE_OPTIONS: `--require ${JSON.stringify(join(dist, 'preload.cjs'))}`,
+    // Nothing here uses TLS, and reading extra certificates doubles the cost of starting Node.
+    NODE_EXTRA_CA_CERTS: undefined,
     FAULT_BOARD: board.directory,
     FAULT_WORKSPACE: bucket ? `s3://workspaces/${name}` : '',
     AWS_ENDPOINT_URL_S3: proxy.endpoint,

@@ -1,0 +1,72 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { localCore } from '../../embedded/home.ts';
+import { interpret } from '../../embedded/interpreter.ts';
+import { createHandlers } from '../../functions/handlers.ts';
+import { parseJob } from '../../src/job/spec.ts';
+import { runWorker } from '../../src/worker/worker.ts';
+import { dist } from '../support/cli.ts';
+import { scratch } from '../support/scratch.ts';
+
+export const failure = { code: 'BACKEND_FAILED', message: 'It broke.', hint: 'Mend it.' };
+
+/** A planned job of rounds 101 to 200, which the execution `e` drives. */
+export const jobRecord = (more) => ({
+  ...{ id: 'j', status: 'running', cause: { kind: 'cli' }, createdAt: 1, execution: 'e' },
+  spec: parseJob({ source: { blocks: '/blocks' }, state: '/state', output: '/out' }),
+  trace: { traceId: 'a'.repeat(32), spanId: 'b'.repeat(16) },
+  plan: {
+    ...{ fromRound: 101, toRound: 200, state: { round: 100, bytes: 1 }, warnings: [] },
+    ranges: [
+      { backend: 'block-stream', stream: 'blocks', fromRound: 101, toRound: 200, survey: { files: 1, bytes: 1 } },
+    ],
+  },
+  ...{ fence: 0, failures: 0, interruptions: 0, segments: 0, substituted: 0, timings: {} },
+  ...more,
+});
+
+const coreIn = (directory) => localCore({ directory, toolchains: [], backends: [] });
+
+/** A real store that holds `jobs`, with tasks and executions that only note what they are asked. */
+export async function idleServices(...jobs) {
+  const [started, stopped] = [[], []];
+  const services = {
+    ...{ ...coreIn(scratch()), started, stopped },
+    tasks: { status: async () => ({ state: 'alive' }), stop: async (id) => void stopped.push(id) },
+    executions: { status: async () => 'attentive', start: async (name) => void started.push(name) },
+  };
+  for (const job of jobs) await services.jobs.create(job);
+  return services;
+}
+
+/** The built state machine, the handlers and the worker, all in this process, on a clock of the test's choosing. */
+export function liveServices(home, timing) {
+  const core = coreIn(home);
+  const definition = JSON.parse(readFileSync(join(dist, 'state-machine.json'), 'utf8'));
+  const [executions, tasks] = [new Map(), new Map()];
+  const services = {
+    ...core,
+    timing: { ...core.timing, ...timing },
+    ran: executions,
+    tasks: {
+      async launch({ id: jobId, fence }) {
+        const options = { jobId, fence, scratch: join(home, 'work'), interrupt: new AbortController().signal };
+        tasks.set(String(fence), runWorker(services, options));
+        return String(fence);
+      },
+      status: (id) =>
+        Promise.race([
+          tasks.get(id).then(() => ({ state: 'stopped', cause: 'exited', detail: '' })),
+          new Promise((resolve) => setTimeout(resolve, 50, { state: 'alive' })),
+        ]),
+    },
+    executions: {
+      status: async () => 'attentive',
+      async start(name, input) {
+        if (!executions.has(name))
+          executions.set(name, interpret(definition, createHandlers(services), name, input).result);
+      },
+    },
+  };
+  return services;
+}
