@@ -22,11 +22,12 @@ test.concurrent('a job is created, stepped and resumed, and illegal moves change
   expect(world.firstRounds()).toEqual([101, 109, 117]);
 });
 
-test.concurrent('a detached job outlives its command, and takes a new rate at once', async () => {
-  const world = smallWorld({ history: EVENTS, job: { rate: '1/h' } });
-  await world.cli('jobs', 'create', world.jobFile(), '--id', 'j');
+test.concurrent('a detached job outlives its command, and takes a new rate at once', async ({ onTestFailed }) => {
+  const world = smallWorld({ history: EVENTS, job: { rate: '1/h', segment: undefined } });
+  await world.cli('jobs', 'create', world.jobFile({ tools: world.tools({ roundMs: 100 }) }), '--id', 'j');
+  onTestFailed(() => world.control('cancel'));
   expect(await world.control('start', '--detach')).toMatchObject({ code: 0, json: { status: 'running' } });
-  await world.reached(101);
+  await until(() => world.runs().some(({ pid }) => stateOf(processId(pid)) === 'suspended'));
   expect((await world.control('rate', 'fast')).code).toBe(2);
   expect((await world.control('rate', 'max')).json.rate.setting).toBe('max');
   await until(async () => (await world.record()).endedAt);

@@ -44,17 +44,19 @@ export async function runHarness(options) {
   const directory = realpathSync(mkdtempSync(join(tmpdir(), 'hiero-replay-faults-')));
   const s3 = await startS3();
   const shared = await prepare(directory, s3);
-  const [onDisk, inBucket] = await pMap([false, true], async (bucket) => {
-    const result = await trial(shared, `undisturbed-${bucket}`, { bucket, faults: [] });
+  const references = {};
+  async function undisturbed(setting) {
+    const result = await trial(shared, `undisturbed-${setting}`, { setting, faults: [] });
     if (result.violations.length > 0) throw new Error(`An undisturbed run failed: ${result.violations}`);
     return result;
-  });
+  }
 
   const tally = Object.fromEntries(Object.keys(KINDS).map((kind) => [kind, { planned: 0, landed: 0 }]));
   const totals = { done: 0, failed: 0, resumes: 0 };
   async function run(seed) {
     const plan = planOf(seed, options.only);
-    const result = await trial(shared, `seed-${seed}`, plan, plan.bucket ? inBucket : onDisk);
+    references[plan.setting] ??= undisturbed(plan.setting);
+    const result = await trial(shared, `seed-${seed}`, plan, await references[plan.setting]);
     for (const { kind } of plan.faults) tally[kind].planned++;
     for (const { kind } of result.landed) tally[kind].landed++;
     totals.resumes += result.resumes;

@@ -20,9 +20,18 @@ export const KINDS = {
   'repeat-store-write': 'store',
   'drop-s3-reply': 's3',
   'repeat-s3-request': 's3',
-  'repeat-trigger': 'driver',
+  'repeat-submission': 'driver',
+  'repeat-firing': 'driver',
   'stale-worker': 'worker',
   'stale-worker-at-commit': 'commit',
+};
+
+/** A run is a submitted job on disk, the same in a bucket, or a schedule's job on disk. These kinds need one of them. */
+const NEEDS = {
+  'drop-s3-reply': 'bucket',
+  'repeat-s3-request': 'bucket',
+  'repeat-submission': 'disk',
+  'repeat-firing': 'schedule',
 };
 
 /** One to three faults. Consecutive seeds take turns with the first one's kind, so that a short run has them all. */
@@ -32,9 +41,9 @@ export function planOf(seed, only) {
   const pick = (choices) => choices[Math.floor(random() * choices.length)];
   const all = Object.keys(KINDS);
   const first = only ?? all[seed % all.length];
-  const bucket = KINDS[first] === 's3' || random() < 0.1;
-  const possible = all.filter((kind) => bucket || KINDS[kind] !== 's3');
+  const setting = NEEDS[first] ?? pick([...Array(8).fill('disk'), 'bucket', 'schedule']);
+  const possible = all.filter((kind) => (NEEDS[kind] ?? setting) === setting);
   const kinds = [first, ...Array.from({ length: only ? 0 : pick([0, 1, 2]) }, () => pick(possible))];
   // `where` is a share of the points that an undisturbed run passes. `variant` chooses among a kind's forms.
-  return { bucket, faults: kinds.map((kind) => ({ kind, series: KINDS[kind], where: random(), variant: random() })) };
+  return { setting, faults: kinds.map((kind) => ({ kind, series: KINDS[kind], where: random(), variant: random() })) };
 }

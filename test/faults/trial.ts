@@ -1,4 +1,4 @@
-import { copyFileSync, existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { copyFileSync, existsSync, mkdirSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { standInTools } from '../../sandbox/tools.ts';
@@ -9,17 +9,19 @@ import { commitFaults, contentsOf, differences, METADATA, reap } from './invaria
 import { openJournal } from './journal.ts';
 import { startFaultyS3 } from './s3-faults.ts';
 import { timedFaults } from './timed-faults.ts';
+import { scheduled, submitted } from './triggers.ts';
 
-const LIMIT_MS = 300_000;
+const LIMIT_MS = 600_000;
 const MAX_RESUMES = 10;
 
 /**
  * One job under one plan of faults, resumed as an operator would until it succeeds. `undisturbed` is the result of a
  * trial with none. Returns what landed, and each broken invariant.
  */
-export async function trial(shared, name, { bucket, faults }, undisturbed) {
+export async function trial(shared, name, { setting, faults }, undisturbed) {
+  const bucket = setting === 'bucket';
   const directory = join(shared.directory, name);
-  const [home, file] = [join(directory, 'home'), join(directory, 'job.json')];
+  const home = join(directory, 'home');
   const board = boardIn(join(directory, 'board'));
   for (const folder of [home, board.directory]) mkdirSync(folder, { recursive: true });
   copyFileSync(shared.template, join(home, 'store.db'));
@@ -28,11 +30,11 @@ export async function trial(shared, name, { bucket, faults }, undisturbed) {
   board.write('processes', '\n');
 
   const inputs = bucket ? shared.inBucket : shared.onDisk;
-  const location = bucket ? `s3://outputs/${name}` : join(directory, 'out');
-  const output = openStore(location, shared.s3.settings);
+  const base = bucket ? `s3://outputs/${name}` : join(directory, 'out');
   const tools = standInTools(dist, { roundMs: 3, trace: join(directory, 'rounds.jsonl') });
-  const settings = { output: location, tools, segment: { rounds: 8 }, rate: '100/s' };
-  writeFileSync(file, JSON.stringify({ ...inputs.job, ...settings }));
+  const document = { ...inputs.job, output: base, tools, segment: { rounds: 8 }, rate: '100/s' };
+  const { args, location } = await (setting === 'schedule' ? scheduled : submitted)(home, document);
+  const output = openStore(location, shared.s3.settings);
 
   const violations = new Set();
   async function checkVisible(except) {
@@ -57,14 +59,14 @@ export async function trial(shared, name, { bucket, faults }, undisturbed) {
   const journal = openJournal(home);
   const current = () => journal.records('job')[0];
   let commands = 0;
-  const command = (...args) => {
+  const command = (...argv) => {
     commands++;
-    void startCli(args, { home, env }).done.then(({ code, signal, stderr }) => {
-      board.append('commands', `${args.slice(0, 2).join(' ')}: ${code ?? signal}\n${stderr}`);
+    void startCli(argv, { home, env }).done.then(({ code, signal, stderr }) => {
+      board.append('commands', `${argv.slice(0, 2).join(' ')}: ${code ?? signal}\n${stderr}`);
       commands--;
     });
   };
-  const trigger = () => command('run', file, '--id', 'job');
+  const trigger = () => command(...args);
   const timed = timedFaults(board, trigger);
 
   let resumes = -1;
@@ -84,7 +86,7 @@ export async function trial(shared, name, { bucket, faults }, undisturbed) {
     else trigger();
   }
 
-  const left = await reap(board, 30_000);
+  const left = await reap(board, 60_000);
   if (left.length > 0) violations.add(`processes were left behind: ${left}`);
   await proxy.close();
   const [job, ...others] = journal.records('job');

@@ -13,6 +13,7 @@ const hasDriver = () => process.ppid === launcher && board.read('processes').inc
 
 const die = () => process.kill(process.pid, 'SIGKILL');
 const killDriver = () => process.kill(launcher, 'SIGKILL');
+const triggerAgain = ({ variant }) => board.write(`trigger-${variant}`);
 
 /** The harness wakes it, and until then no other signal reaches it: a task on a host that is cut off. */
 function freeze({ variant }) {
@@ -28,7 +29,8 @@ const STRIKES = {
   'kill-driver-and-worker': () => killDriver() && die(),
   'kill-tool': die,
   'fill-disk': ({ variant }) => board.write('full', String(variant)),
-  'repeat-trigger': ({ variant }) => board.write(`trigger-${variant}`),
+  'repeat-submission': triggerAgain,
+  'repeat-firing': triggerAgain,
   'stale-worker': freeze,
   'stale-worker-at-commit': freeze,
 };
