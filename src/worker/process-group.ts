@@ -2,6 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import type { ToolResult } from '../backends/backend.ts';
 import { errnoOf, messageOf, ReplayError } from '../job/errors.ts';
+import { oomKills } from './oom-kills.ts';
 
 /**
  * A killed worker cannot clean up, and a tool that it held would stay stopped for ever. So a guard waits on a pipe from
@@ -57,6 +58,7 @@ function cannotStart(program: string, error: unknown): ReplayError {
 
 /** Starts a program as the leader of a new group: wrapper scripts do not `exec` Java, so signals go to the group. */
 export function startGroup({ argv: [program = '', ...args], cwd, env, onLine }: GroupOptions): ProcessGroup {
+  const oomKillsBefore = oomKills();
   const guard = spawn('/bin/sh', ['-c', GUARD], { detached: true, stdio: ['pipe', 'ignore', 'ignore'] });
   guard.on('error', () => {}).stdin.on('error', () => {});
   const inherited = Object.entries(process.env).filter(([name]) => !SECRETS.test(name));
@@ -101,5 +103,15 @@ export function startGroup({ argv: [program = '', ...args], cwd, env, onLine }: 
       group = undefined;
     }
   }
-  return { signal, ended: wait() };
+
+  /** Any other kill is worth another try. This one would only happen again. A wrapper script reports it as 137. */
+  function unlessOutOfMemory(result: ToolResult): ToolResult {
+    if ((result.signal !== 'SIGKILL' && result.exitCode !== 137) || oomKills() <= oomKillsBefore) return result;
+    throw new ReplayError(
+      'BACKEND_FAILED',
+      `The tool ${program} ran out of memory, and the system killed it.`,
+      'Give the machine or task more memory, or the JVM a smaller heap, then resume the job. It is not retried at this size.',
+    );
+  }
+  return { signal, ended: wait().then(unlessOutOfMemory) };
 }
