@@ -166,6 +166,10 @@ export const isPlanned = (plan: Plan | undefined): boolean =>
 export const rangeAt = ({ ranges }: Plan, round: number) =>
   ranges.find((range) => range.toRound >= round) ?? ranges.at(-1);
 
+/** The first round from blocks, where the plan replays both streams. */
+export const cutoverOf = ({ ranges }: Plan) =>
+  ranges.find((range, at) => range.stream === 'blocks' && ranges[at - 1]?.stream === 'events')?.fromRound ?? null;
+
 export const sourceTypeOf = (spec: JobSpec, range: PlannedRange) => kindOf(spec.source[range.stream] ?? '');
 
 export const roundsIn = (range: { fromRound: number; toRound: number }) => range.toRound - range.fromRound + 1;

@@ -5,6 +5,7 @@ import {
   ACTIVITIES,
   type Activity,
   type Cause,
+  cutoverOf,
   type JobRecord,
   rangeAt,
   roundsIn,
@@ -31,6 +32,8 @@ export interface Job {
   error: Failure | null;
   fromRound: number | null;
   toRound: number | null;
+  /** The first round from blocks, where the job replays both streams. */
+  cutoverRound: number | null;
   /** The last round whose hash was checked and equal. */
   matchedRound: number | null;
   /** The round from which the job would resume. */
@@ -136,6 +139,7 @@ export function viewOf(job: JobRecord, now: number, orphaned = false): Job {
     error: job.status === 'failed' || job.status === 'cancelled' ? (error ?? null) : null,
     fromRound: plan?.fromRound ?? null,
     toRound: plan?.toRound ?? null,
+    cutoverRound: plan ? cutoverOf(plan) : null,
     matchedRound: job.matchedRound ?? null,
     checkpointRound: good?.round ?? null,
     backend: range?.backend ?? null,

@@ -1,7 +1,7 @@
 import { invalid } from '../job/errors.ts';
 import { stretchOf } from '../job/pace.ts';
 import { pacedMs, rateOf } from '../job/rate.ts';
-import { type Plan, roundsIn } from '../job/record.ts';
+import { cutoverOf, type Plan, roundsIn } from '../job/record.ts';
 import type { JobSpec } from '../job/spec.ts';
 import { type Streams, streamFor } from './locations.ts';
 import { ASSUMED_ROUNDS_PER_SECOND, isBatch, nextSegment, segmentLength } from './segments.ts';
@@ -57,11 +57,10 @@ export async function previewPlan(plan: Plan, spec: JobSpec, streams: Streams, b
   }
   const total = (key: 'files' | 'bytes') => plan.ranges.reduce((sum, range) => sum + (range.survey?.[key] ?? 0), 0);
   const rate = rateOf(spec.rate);
-  const firstBlocks = plan.ranges.findIndex((range) => range.stream === 'blocks');
   return {
     fromRound: plan.fromRound,
     toRound: plan.toRound,
-    cutoverRound: firstBlocks > 0 ? (plan.ranges[firstBlocks]?.fromRound ?? null) : null,
+    cutoverRound: cutoverOf(plan),
     state: { ...plan.state, hash: plan.state.hash ?? null, release: plan.state.release ?? null },
     output: `${spec.output}/${plan.toRound}`,
     segments,
