@@ -1,5 +1,5 @@
 import pMap from 'p-map';
-import { invalid } from '../job/errors.ts';
+import { conflict, notFound } from '../job/errors.ts';
 import { oneOf, parseWith } from '../job/fields.ts';
 import { durationMs } from '../job/values.ts';
 import { controlJob } from '../scheduler/control.ts';
@@ -35,7 +35,7 @@ export interface DeadLetters {
 const purgeable = oneOf('archived', 'open', 'replayed', 'cancelled').default('archived');
 
 function noSuchLetter(id: string): never {
-  throw invalid(`There is no dead letter "${id}".`, 'See `hiero-replay dead-letters list`.');
+  throw notFound(`There is no dead letter "${id}".`, 'See `hiero-replay dead-letters list`.');
 }
 
 export function deadLettersOn(services: Services): DeadLetters {
@@ -78,7 +78,7 @@ export function deadLettersOn(services: Services): DeadLetters {
     async archive(id) {
       const { letter, job } = await open(id);
       if (!job.endedAt) {
-        throw invalid(
+        throw conflict(
           `Dead letter ${id} cannot be archived while its job is ${job.status}.`,
           'Wait for the job to end, or cancel it.',
         );

@@ -21,10 +21,14 @@ export interface Failure {
   hint: string;
 }
 
+/** Why a well-formed request was turned down. The command line has one exit code for all; HTTP tells them apart. */
+export type Refusal = 'not-found' | 'conflict' | 'forbidden';
+
 export interface ErrorOptions {
   /** The same work may succeed if it is tried again unchanged. */
   transient?: boolean;
   cause?: unknown;
+  refusal?: Refusal;
 }
 
 /** The one error family. Its `name` is its code, which is what Step Functions routes on. */
@@ -32,6 +36,7 @@ export class ReplayError extends Error {
   readonly code: ErrorCode;
   readonly hint: string;
   readonly transient: boolean;
+  readonly refusal?: Refusal;
 
   constructor(code: ErrorCode, message: string, hint: string, options: ErrorOptions = {}) {
     super(message, { cause: options.cause });
@@ -39,6 +44,7 @@ export class ReplayError extends Error {
     this.code = code;
     this.hint = hint;
     this.transient = options.transient ?? false;
+    this.refusal = options.refusal;
   }
 
   static from(failure: Failure): ReplayError {
@@ -51,6 +57,13 @@ export class ReplayError extends Error {
 }
 
 export const invalid = (message: string, hint: string) => new ReplayError('INVALID_CONFIG', message, hint);
+
+const refusing = (refusal: Refusal) => (message: string, hint: string) =>
+  new ReplayError('INVALID_CONFIG', message, hint, { refusal });
+
+export const notFound = refusing('not-found');
+export const conflict = refusing('conflict');
+export const forbidden = refusing('forbidden');
 
 export const messageOf = (error: unknown) => (error instanceof Error ? error.message : String(error));
 

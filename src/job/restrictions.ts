@@ -1,6 +1,6 @@
 import { inputsOf } from '../planning/locations.ts';
 import { contains } from '../storage/location.ts';
-import { invalid } from './errors.ts';
+import { forbidden } from './errors.ts';
 import type { JobSpec } from './spec.ts';
 
 /** Resolved locations. A job may use these and whatever lies below them, and may read where it may write. */
@@ -21,7 +21,7 @@ const CLASS_NAME = /^[A-Za-z_]\w*(\.[A-Za-z_]\w*)*$/;
 
 function assertNoCommands({ tools, eventStream, blockStream }: JobSpec): void {
   if (typeof tools === 'object') {
-    throw invalid(
+    throw forbidden(
       'The job gives commands in tools, but here it may only name a toolchain.',
       "Set tools to a toolchain's name, or leave it out for the toolchain of the state's release.",
     );
@@ -29,26 +29,29 @@ function assertNoCommands({ tools, eventStream, blockStream }: JobSpec): void {
   for (const [field, settings] of Object.entries({ eventStream, blockStream })) {
     const unsafe = settings?.jvmOptions?.find((option) => !SAFE_JVM_OPTIONS.some((safe) => safe.test(option)));
     if (unsafe !== undefined) {
-      throw invalid(
+      throw forbidden(
         `${field}.jvmOptions has "${unsafe}", but here a job may only set memory sizes and the garbage collector.`,
         "Put that option in a toolchain's manifest.",
       );
     }
     // Every flag of the tools that is safe to change has a field of its own.
     if (settings?.args?.length) {
-      throw invalid(`${field}.args is set, but here a job may not add arguments.`, "Use the job's own fields instead.");
+      throw forbidden(
+        `${field}.args is set, but here a job may not add arguments.`,
+        "Use the job's own fields instead.",
+      );
     }
   }
   if (eventStream?.mainName !== undefined && !CLASS_NAME.test(eventStream.mainName)) {
-    throw invalid(`eventStream.mainName is "${eventStream.mainName}".`, "Give a Java class's full name.");
+    throw forbidden(`eventStream.mainName is "${eventStream.mainName}".`, "Give a Java class's full name.");
   }
 }
 
-function assertGranted(field: string, location: string, verb: string, granted: string[]): void {
+export function assertGranted(field: string, location: string, verb: string, granted: string[]): void {
   // Some servers resolve dot segments, which would lead out of the prefix.
   const plain = !location.split('/').some((part) => part === '.' || part === '..');
   if (plain && granted.some((grant) => contains(grant, location))) return;
-  throw invalid(
+  throw forbidden(
     `${field} is ${location}, which a job may not ${verb} here.`,
     granted.length > 0
       ? `Choose a location within ${granted.join(', ')}, or have this one granted.`
@@ -58,14 +61,19 @@ function assertGranted(field: string, location: string, verb: string, granted: s
 
 /**
  * Refuses a job that could run anything but a toolchain, or reach anything but the granted locations. The job's paths
- * must be resolved. They are compared as text, so a caller that grants directories must follow symbolic links first.
+ * must be resolved. They are compared as text, so a caller that grants directories must `follow` symbolic links.
  */
-export function assertRestricted(spec: JobSpec, { readable, writable }: Grants): void {
+export function assertRestricted(
+  spec: JobSpec,
+  { readable, writable }: Grants,
+  follow = (location: string) => location,
+): void {
   assertNoCommands(spec);
   for (const [kind, settings] of Object.entries(spec.storage ?? {})) {
     if (settings?.endpoint === undefined) continue;
-    throw invalid(`storage.${kind}.endpoint is set, but here a job may not name a server.`, 'Leave it out.');
+    throw forbidden(`storage.${kind}.endpoint is set, but here a job may not name a server.`, 'Leave it out.');
   }
-  for (const { field, location } of inputsOf(spec)) assertGranted(field, location, 'read', [...readable, ...writable]);
-  if (!spec.publish) assertGranted('output', spec.output, 'write', writable);
+  for (const { field, location } of inputsOf(spec))
+    assertGranted(field, follow(location), 'read', [...readable, ...writable]);
+  if (!spec.publish) assertGranted('output', follow(spec.output), 'write', writable);
 }

@@ -1,4 +1,4 @@
-import { invalid } from './errors.ts';
+import { conflict } from './errors.ts';
 
 export const STATUSES = ['pending', 'running', 'waiting', 'paused', 'succeeded', 'failed', 'cancelled'] as const;
 export type Status = (typeof STATUSES)[number];
@@ -32,7 +32,7 @@ export function statusAfter(job: { id: string; status: Status }, move: Move): St
   const next = TRANSITIONS[job.status][move];
   if (next) return next;
   const legal = controlsFor(job.status);
-  throw invalid(
+  throw conflict(
     `Job ${job.id} has the status ${job.status}, in which "${move}" is not allowed.`,
     legal.length > 0 ? `It allows: ${legal.join(', ')}.` : 'It is over for good. Run a new job instead.',
   );

@@ -1,4 +1,4 @@
-import { invalid } from '../job/errors.ts';
+import { conflict, invalid } from '../job/errors.ts';
 import { stretchOf } from '../job/pace.ts';
 import { rateOf } from '../job/rate.ts';
 import type { JobRecord } from '../job/record.ts';
@@ -33,7 +33,7 @@ function restart(job: JobRecord, control: Control): JobRecord {
 function applyControl(job: JobRecord, request: ControlRequest): JobRecord {
   statusAfter(job, request.control);
   if (job.request === 'cancel' && request.control !== 'cancel' && request.control !== 'resume') {
-    throw invalid(`Job ${job.id} is being cancelled.`, 'Run a new job instead.');
+    throw conflict(`Job ${job.id} is being cancelled.`, 'Run a new job instead.');
   }
   // A pause that is being concluded can still be overtaken; no other ending can.
   const ending = job.ending === 'pause' ? undefined : job.ending;

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
-import { invalid } from '../job/errors.ts';
+import { conflict } from '../job/errors.ts';
 import { identifier, parseWith } from '../job/fields.ts';
 import type { Cause, JobRecord } from '../job/record.ts';
 import type { JobSpec } from '../job/spec.ts';
@@ -22,7 +22,7 @@ export interface NewJob {
 
 export const executionName = (jobId: string) => `${jobId}-${randomBytes(5).toString('hex')}`;
 
-function newId(now: number): string {
+export function newJobId(now: number): string {
   const [date, time] = new Date(now).toISOString().replace(/[-:]/g, '').split(/[T.]/);
   return `${date}-${time}-${randomBytes(3).toString('hex')}`;
 }
@@ -38,7 +38,7 @@ export async function createJob(services: CoreServices, request: NewJob, executi
   services.policy?.checkSpec(spec);
   assertInputsSafe(spec, services.workspace);
   const createdAt = Date.now();
-  const id = request.id === undefined ? newId(createdAt) : parseWith(identifier, request.id, 'The job id');
+  const id = request.id === undefined ? newJobId(createdAt) : parseWith(identifier, request.id, 'The job id');
   const fresh = {
     id,
     spec,
@@ -56,7 +56,7 @@ export async function createJob(services: CoreServices, request: NewJob, executi
   const created = job.trace.spanId === fresh.trace.spanId;
   if (created) services.log('info', 'Job created', { ...logFields(job), parentSpanId: job.trace.parentSpanId });
   if (!created && !isDeepStrictEqual(plain(job.spec), plain(spec))) {
-    throw invalid(
+    throw conflict(
       `There is already a different job with the id "${id}".`,
       `Choose another id, or continue that job with \`hiero-replay jobs resume ${id}\`.`,
     );

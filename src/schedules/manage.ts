@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
-import { invalid } from '../job/errors.ts';
+import { conflict, invalid } from '../job/errors.ts';
 import { assertInputsSafe, realLocation, resolvePaths } from '../planning/locations.ts';
 import type { CoreServices, Services } from '../scheduler/services.ts';
 import { changeSchedule } from './change.ts';
@@ -15,7 +15,7 @@ const differ = (a: unknown, b: unknown) => !isDeepStrictEqual(plain(a), plain(b)
 const whenOf = ({ cron, every, at, timeZone }: ScheduleDefinition) => ({ cron, every, at, timeZone });
 
 const ownedByConfig = (name: string) =>
-  invalid(
+  conflict(
     `The schedule "${name}" is defined in the deployment's config file.`,
     'Change it there and deploy, or pause it.',
   );
@@ -58,7 +58,7 @@ async function assertOutputUnshared({ store }: CoreServices, { name, repeat, job
   for await (const { definition: other } of allSchedules(store)) {
     if (other.name === name || other.repeat || other.at || other.job.publish) continue;
     if (realLocation(other.job.output) !== realLocation(job.output)) continue;
-    throw invalid(
+    throw conflict(
       `The schedule "${other.name}" already writes to ${job.output}.`,
       'Give each schedule its own output.',
     );
@@ -78,7 +78,7 @@ export async function addSchedule(services: Services, definition: ScheduleDefini
   const record = await scheduleTable(services.store).update(name, (current) => {
     if (current?.origin === 'config') throw ownedByConfig(name);
     if (current && !replace && differ(current.definition, definition)) {
-      throw invalid(`There is already a different schedule "${name}".`, 'Choose another name, or add --replace.');
+      throw conflict(`There is already a different schedule "${name}".`, 'Choose another name, or add --replace.');
     }
     const retimed = !current || differ(whenOf(current.definition), whenOf(definition));
     if (retimed && !definition.onArrival && nextFirings(definition, now, now, 1).length === 0) {

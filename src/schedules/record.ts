@@ -1,4 +1,4 @@
-import { type Failure, invalid } from '../job/errors.ts';
+import { type Failure, notFound } from '../job/errors.ts';
 import type { JobSpec } from '../job/spec.ts';
 import type { Trace } from '../job/trace.ts';
 import { eachOf, type Store } from '../store/store.ts';
@@ -118,7 +118,7 @@ export const scheduleTable = (store: Store) => new Table<ScheduleRecord>(store, 
 export const allSchedules = (store: Store) => eachOf((request) => scheduleTable(store).list(request));
 
 export function noSuchSchedule(name: string): never {
-  throw invalid(
+  throw notFound(
     `There is no schedule "${name}".`,
     'See `hiero-replay schedules list`, and check HIERO_REPLAY_HOME or --stack.',
   );

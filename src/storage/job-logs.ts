@@ -85,3 +85,25 @@ export async function readLogs(workspace: string, jobId: string, cursor = ''): P
   const end = bytes ? start + bytes.length : file.size;
   return { text: bytes?.toString() ?? '', cursor: `${file.key}:${end}`, more: end < file.size || later !== undefined };
 }
+
+/** A cursor about `bytes` before the end. It is at a line's start, or in a bucket at an object's. */
+export async function tailCursor(workspace: string, jobId: string, bytes: number): Promise<string> {
+  const store = openStore(logsLocation(workspace, jobId));
+  const files: { key: string; size: number }[] = [];
+  let after: string | undefined;
+  do {
+    const { objects, next } = await store.list({ after });
+    files.push(...objects.filter(({ key }) => key.endsWith('.log')));
+    after = next;
+  } while (after !== undefined);
+  let left = bytes;
+  for (const { key, size } of files.reverse()) {
+    left -= size;
+    if (left >= 0) continue;
+    if (store.kind !== 'directory') return `${key}:0`;
+    const before = -left - 1;
+    const lineEnd = (await readFrom(join(store.location, key), before)).indexOf('\n');
+    return `${key}:${before + lineEnd + 1}`;
+  }
+  return '';
+}

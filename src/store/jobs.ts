@@ -1,5 +1,5 @@
 import pMap from 'p-map';
-import { invalid } from '../job/errors.ts';
+import { notFound } from '../job/errors.ts';
 import type { JobRecord, SegmentRecord } from '../job/record.ts';
 import { eachOf, type Page, type PageRequest, type Store } from './store.ts';
 import { numericKey, Table } from './table.ts';
@@ -113,5 +113,5 @@ export class Jobs {
 }
 
 function noSuchJob(id: string): never {
-  throw invalid(`There is no job "${id}".`, 'See `hiero-replay jobs list`, and check HIERO_REPLAY_HOME or --stack.');
+  throw notFound(`There is no job "${id}".`, 'See `hiero-replay jobs list`, and check HIERO_REPLAY_HOME or --stack.');
 }

@@ -42,3 +42,19 @@ export async function* eachOf<T>(list: (request: PageRequest) => Promise<Page<T>
     after = page.next;
   } while (after !== undefined);
 }
+
+/** Reads pages from `after` on, until `limit` items have passed the filter. */
+export async function fillPage<T>(
+  list: (request: PageRequest) => Promise<Page<T>>,
+  { after, limit }: { after?: string; limit: number },
+  keep: (item: T) => boolean = () => true,
+): Promise<Page<T>> {
+  const items: T[] = [];
+  let next = after;
+  do {
+    const page = await list({ after: next, limit: Math.min(DEFAULT_PAGE_SIZE, limit - items.length) });
+    items.push(...page.items.filter(keep));
+    next = page.next;
+  } while (next !== undefined && items.length < limit);
+  return { items, next };
+}
