@@ -28,7 +28,9 @@ function planText(plan: JobPlan, price: Price, onAws: boolean): string {
   const time = formatDuration(duration.seconds * 1000);
   return [
     facts({
-      State: `round ${state.round}, ${state.release ? `release ${state.release}, ` : ''}${formatBytes(state.bytes)}`,
+      State:
+        state &&
+        `round ${state.round}, ${state.release ? `release ${state.release}, ` : ''}${formatBytes(state.bytes)}`,
       Rounds: `${plan.fromRound} to ${plan.toRound}`,
       Cutover: plan.cutoverRound && `round ${plan.cutoverRound}`,
       Input: `${plan.files} files, ${formatBytes(plan.bytes)}`,

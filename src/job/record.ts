@@ -17,8 +17,22 @@ export interface PlannedRange {
   toolchain?: string;
   release?: string;
   consensusMs?: number;
+  /** To publish: an earlier job sent the files of the rounds before it. */
+  continues?: boolean;
   /** Absent until listed. It has a cursor while the listing is unfinished. */
   survey?: { files: number; bytes: number; cursor?: string };
+}
+
+/** An earlier job's outputs, to publish: the objects of `<location>/<folder>`, or of a path in that. */
+export interface PlannedOutputs {
+  location: string;
+  folder: string;
+  path?: string;
+  storage?: JobSpec['storage'];
+  files: number;
+  bytes: number;
+  /** Of their keys and sizes. */
+  digest: string;
 }
 
 export interface Plan {
@@ -27,6 +41,10 @@ export interface Plan {
   state: { round: number; hash?: string; release?: string; bytes: number };
   nodeId: number;
   ranges: PlannedRange[];
+  /** Instead of ranges. The plan's rounds are then the numbers of these objects, from 1. */
+  outputs?: PlannedOutputs;
+  /** Where a publish job's route led when it was planned. */
+  destination?: string;
   /** The target lies inside a block. */
   torn: boolean;
   standIn: boolean;
@@ -107,6 +125,24 @@ export interface Progress {
   since?: number;
 }
 
+/** How far a publish job has come. `ref` names the last stream file that it is done with. */
+export interface Position {
+  round: number;
+  ref: string;
+}
+
+/** A publish job's counts. They are written together with its checkpoint. */
+export interface Deliveries {
+  published: number;
+  failed: number;
+  /** The first few. */
+  failures: { key: string; reason: string; after: Position }[];
+  /** Keys beyond the checkpoint that are in the counts already: part of a batch that was cut short. */
+  counted: string[];
+  /** The job has been through every object. */
+  finished?: boolean;
+}
+
 /** What made the job. */
 export interface Cause {
   kind: 'cli' | 'library' | 'console' | 'api' | 'schedule' | 'pipeline';
@@ -151,7 +187,8 @@ export interface JobRecord {
   timings: Timings;
   /** The segment that ended in the wrong hash. It is never committed. */
   divergence?: SegmentRecord;
-  /** Where the final state is, or the diverged one. */
+  deliveries?: Deliveries;
+  /** Where the final state is, or the diverged one, or everything that a publish job sent. */
   output?: string;
   /** Why the job failed, or the fault that it is about to retry. */
   error?: Failure;

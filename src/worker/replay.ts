@@ -1,8 +1,6 @@
 import { rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { invalid, messageOf } from '../job/errors.ts';
-import { dueAt } from '../job/pace.ts';
 import { pacedMs, rateOf } from '../job/rate.ts';
 import { type Pace, type Plan, rangeAt, roundsIn, type SegmentRecord, sourceTypeOf } from '../job/record.ts';
 import { replaySpec } from '../job/spec.ts';
@@ -19,6 +17,7 @@ import { committed, HANDOFF_MS, paceWith } from './commit.ts';
 import type { Lease } from './lease.ts';
 import { runSegment, type StagedSegment } from './run-segment.ts';
 import { Stager } from './stager.ts';
+import { awaitTurn, worthRestarting } from './turn.ts';
 import { mismatch } from './verdict.ts';
 
 /**
@@ -76,7 +75,7 @@ export class Replay {
       const segment = await lease.during('download', this.#stager.take(round + 1, measured));
       const batch = isBatch(lease.job.spec, segment.range, this.#services.timing.billed);
       const stepping = lease.job.request === 'step';
-      if (!stepping && !(batch && this.#worthRestarting(this.#pacedMs(segment))))
+      if (!stepping && !(batch && worthRestarting(this.#pacedMs(segment), this.#restartMs)))
         await this.#stager.fetchAhead(segment, measured);
 
       const { record, output } = await runSegment(this.#services, lease, this.#plan, segment, state);
@@ -114,21 +113,9 @@ export class Replay {
     );
   }
 
-  /** Waits until the rounds so far are due. False if this task should end instead. */
-  async #awaitTurn(mayPause: boolean): Promise<boolean> {
-    const lease = this.#lease;
-    for (await lease.refresh(); ; ) {
-      lease.signal.throwIfAborted();
-      const wait = dueAt(this.#pace, lease.job.spec.rate) - Date.now();
-      if ((mayPause && lease.job.request === 'pause') || this.#worthRestarting(wait)) return false;
-      if (wait <= 0) return true;
-      await lease.during('waiting', sleep(Math.min(wait, this.#services.timing.tickMs)));
-    }
-  }
-
-  /** The state machine waits in whole seconds, so a wait must exceed the cost of a restart by one. */
-  #worthRestarting(waitMs: number): boolean {
-    return waitMs > this.#restartMs + 1000;
+  #awaitTurn(mayPause: boolean): Promise<boolean> {
+    const { tickMs } = this.#services.timing;
+    return awaitTurn(this.#lease, this.#pace, { mayPause, restartMs: this.#restartMs, tickMs });
   }
 
   #pacedMs({ input: { timeline }, ...segment }: StagedSegment): number {
