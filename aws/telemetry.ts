@@ -17,16 +17,19 @@ export function powertoolsLog(deployment: string): Log {
 export function powertoolsMetrics(deployment: string): Measure {
   const metrics = new Metrics({ namespace: NAMESPACE, serviceName: deployment });
   return (values, job) => {
-    if (job) {
-      const { backend, sourceType } = viewOf(job, Date.now());
-      if (backend && sourceType) metrics.addDimensions({ Backend: backend, SourceType: sourceType });
-      metrics.addMetadata('jobId', job.id);
-      metrics.addMetadata('traceId', job.trace.traceId);
-    }
-    for (const [name, value] of Object.entries(values)) {
-      if (typeof value === 'number') metrics.addMetric(name, METRICS[name as MetricName], value);
-    }
-    metrics.publishStoredMetrics();
+    const publish = () => {
+      if (job) metrics.addMetadata('jobId', job.id);
+      for (const [name, value] of Object.entries(values)) {
+        if (typeof value === 'number') metrics.addMetric(name, METRICS[name as MetricName], value);
+      }
+      metrics.publishStoredMetrics();
+    };
+    // CloudWatch does not add up across dimensions, so alarms need a copy that has none but the deployment.
+    publish();
+    const { backend, sourceType } = job ? viewOf(job, Date.now()) : {};
+    if (!backend || !sourceType) return;
+    metrics.addDimensions({ Backend: backend, SourceType: sourceType });
+    publish();
   };
 }
 
