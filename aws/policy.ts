@@ -18,6 +18,7 @@ function stagedBytes(range: PlannedRange, { segment }: JobSpec): number {
 }
 
 function assertFits({ state, ranges }: Plan, spec: JobSpec, diskGiB: number): void {
+  if (spec.publish) return;
   const input = Math.max(...ranges.map((range) => stagedBytes(range, spec)));
   const needed = Math.ceil((2 * state.bytes + input + RESERVE_BYTES) / GiB);
   if (needed <= diskGiB) return;

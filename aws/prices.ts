@@ -42,6 +42,14 @@ export interface Price {
 
 /** Seconds for which tasks run, and how many do. A job that waits between segments has no task meanwhile. */
 function taskTime(plan: JobPlan, spec: JobSpec): { seconds: number; tasks: number } {
+  if (!plan.state) {
+    // A publish job's task ends between two objects only if the wait is longer than a launch.
+    const launch = AWS_TIMING.launchMs / 1000;
+    const rests = plan.duration.seconds > plan.files * launch;
+    return rests
+      ? { seconds: plan.files * launch, tasks: plan.files }
+      : { seconds: launch + plan.duration.seconds, tasks: 1 };
+  }
   const pace = roundsIn(plan) / plan.duration.seconds;
   const paced = plan.duration.basis === 'rate' ? { ...spec, rate: `${pace.toFixed(9)}/s` } : spec;
   const transfer = plan.state.bytes / ASSUMED_BYTES_PER_SECOND;
