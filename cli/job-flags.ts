@@ -46,6 +46,8 @@ export const JOB_FLAGS = [
   flag('--target-round <round>', 'targetRound', 'default: as far as the input is complete'),
   flag('--target-time <time>', 'targetTime', 'a consensus time, such as 2026-02-20T19:45:00Z'),
   flag('--expected-hash <hex>', 'expectedHash', 'the hash that the final state must have'),
+  flag('--reference-state <location>', 'referenceState', 'a saved state to end at, and to compare with', 'location'),
+  repeated('--ignore-field <field>', 'diff.ignoreFields', "a field that the validator's diff passes over"),
   flag('--rate <rate>', 'rate', '50/s, 600/min, 2x (consensus time) or max (default)'),
   flag('--pacing <how>', 'pacing', 'even: slow the tool; batch: run at full speed, then wait'),
   flag('--segment-rounds <rounds>', 'segment.rounds', 'the most rounds between two checkpoints'),

@@ -32,6 +32,7 @@ export function jobText(job: Job, suffix: string): string {
     Round: job.round !== null && `${job.round}${job.round === job.toRound ? '' : ` (the target is ${job.toRound})`}`,
     Hash: job.hash,
     Output: job.output,
+    Diff: job.diff && `${job.diff.outcome}: ${job.diff.report ?? job.diff.detail}`,
     Progress:
       progress &&
       `${job.backend}, ${activityName(progress.activity)}, round ${progress.round}, ${Math.floor(progress.fraction * 100)}%`,

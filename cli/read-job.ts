@@ -59,7 +59,7 @@ export function locateFile(file: string | undefined): { path?: string; base: str
 }
 
 /** The job from a file and from flags, checked, with absolute paths. */
-export async function readJob(flags: Flags, file: string | undefined): Promise<JobSpec> {
+export async function readJob(flags: Flags, file: string | undefined, defaults: Document = {}): Promise<JobSpec> {
   if (file === undefined && !JOB_FLAGS.some((flag) => flags[flagName(flag)] !== undefined)) {
     throw invalid(
       'No job was given.',
@@ -76,5 +76,6 @@ export async function readJob(flags: Flags, file: string | undefined): Promise<J
   // A target on the command line replaces the file's, of either kind.
   const { targetRound: _, targetTime: __, ...untargeted } = document;
   const retargeted = (flags.targetRound ?? flags.targetTime) !== undefined;
-  return resolvePaths(parseJob(withFlags(retargeted ? untargeted : document, flags, JOB_FLAGS)), base);
+  const given = { ...defaults, ...(retargeted ? untargeted : document) };
+  return resolvePaths(parseJob(withFlags(given, flags, JOB_FLAGS)), base);
 }

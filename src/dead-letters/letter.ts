@@ -64,7 +64,7 @@ export const letterKey = ({ id, createdAt }: { id: string; createdAt: number }) 
 /** The follow-up that writes a failed job's letter, or rewrites it after a replay that failed too. */
 export async function fileDeadLetter({ store }: { store: Store }, job: JobRecord): Promise<void> {
   const { id, createdAt, spec, error, endedAt, checkpoint } = job;
-  if (job.status !== 'failed' || !error || endedAt === undefined) return;
+  if (job.status !== 'failed' || !error || endedAt === undefined || (job.cause.probe && job.divergence)) return;
   const letter: LetterRecord = {
     ...{ id, createdAt, request: spec, error, failedAt: endedAt },
     attempts: Math.max(1, job.failures),

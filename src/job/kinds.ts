@@ -3,7 +3,7 @@ export const PUBLISH = 'publish';
 
 const REPLAY_ONLY = [
   ...['state', 'output', 'nodeId', 'expectedHash', 'pacing', 'tools', 'eventStream', 'blockStream'],
-  ...['allowMidBlock', 'allowReleaseMismatch', 'source.fallbacks', 'source.upgrades'],
+  ...['allowMidBlock', 'allowReleaseMismatch', 'referenceState', 'diff', 'source.fallbacks', 'source.upgrades'],
 ];
 const STARTS = ['publish.fromRound', 'publish.fromTime', 'publish.afterRound'];
 const STREAMS_ONLY = ['source.events', 'source.blocks', 'source.cutoverRound', 'targetRound', 'targetTime', ...STARTS];
@@ -29,6 +29,8 @@ export function problemsOf(job: { mode?: unknown }): [string[], string][] {
 
   const common = [
     ...exclusive(['targetRound', 'targetTime']),
+    ...exclusive(['referenceState', 'targetTime']),
+    ...exclusive(['referenceState', 'expectedHash']),
     ...(has('source.job') ? [] : refused(['source.stage', 'source.path'], 'applies only with source.job')),
   ];
   if (job.mode !== PUBLISH && !has('publish')) {

@@ -39,6 +39,8 @@ export interface Plan {
   fromRound: number;
   toRound: number;
   state: { round: number; hash?: string; release?: string; bytes: number };
+  /** The hash of the job's referenceState. */
+  reference?: string;
   nodeId: number;
   ranges: PlannedRange[];
   /** Instead of ranges. The plan's rounds are then the numbers of these objects, from 1. */
@@ -56,6 +58,16 @@ export type Activity = (typeof ACTIVITIES)[number];
 /** Milliseconds for which each activity kept the job from going on; work that overlapped the tool is not counted. */
 export type Timings = Partial<Record<Activity, number>>;
 
+/** What the validator's `diff` made of a state and its reference. */
+export interface StateDiff {
+  /** `same`: they differ in no field but the ignored ones. */
+  outcome: 'same' | 'different' | 'failed';
+  /** The folder that holds its two files. */
+  report?: string;
+  /** Why it failed. */
+  detail?: string;
+}
+
 export interface SegmentRecord {
   backend: string;
   toolchain?: string;
@@ -67,9 +79,14 @@ export interface SegmentRecord {
   verdict: Verdict;
   /** Why it is unverified, or what it was compared with. */
   reason: string;
+  diff?: StateDiff;
+  /** Whether the state before it had the hash that the stream records there. Absent where the stream records none. */
+  anchored?: boolean;
   files: number;
   bytes: number;
   inputDigest: string;
+  /** SHA-256 over the tools' commands and the files that they name. */
+  toolsDigest?: string;
   links: { verified: number; unknown: number };
   /** The first few files that came from a fallback location, and how many did. */
   substitutions: { file: string; from: string; reason: string }[];
@@ -147,6 +164,8 @@ export interface Deliveries {
 export interface Cause {
   kind: 'cli' | 'library' | 'console' | 'api' | 'schedule' | 'pipeline';
   id?: string;
+  /** One run of a compare or a bisect. Its divergence is an answer, not a fault. */
+  probe?: boolean;
 }
 
 /** All that is known of a job. It does not grow as the job runs. Times are milliseconds since the epoch. */
@@ -189,6 +208,9 @@ export interface JobRecord {
   divergence?: SegmentRecord;
   deliveries?: Deliveries;
   /** Where the final state is, or the diverged one, or everything that a publish job sent. */
+  /** Where the state before that segment is kept, if it was a checkpoint with the stream's hash. */
+  lastGood?: string;
+  /** Where the final state is, or the diverged one. */
   output?: string;
   /** Why the job failed, or the fault that it is about to retry. */
   error?: Failure;

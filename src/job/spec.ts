@@ -20,6 +20,11 @@ import { PUBLISH, problemsOf } from './kinds.ts';
 const command = z.array(argument).min(1, 'is empty, but must name a program').describe('The program and its arguments');
 const jvmOptions = z.array(argument).optional().describe('Options for the JVM, such as -Xmx32g');
 const args = z.array(argument).optional().describe("Extra arguments for the tool's subcommand");
+// The tool would read a leading - as a flag, @ as a file, and a comma as the start of another field.
+const fieldName = text.refine(
+  (name) => /^\w[\w.*[\]-]*$/.test(name),
+  'must be one field, such as legacyRunningEventHash',
+);
 
 /** How to start the two tools: in a job for a local run, or in a toolchain's manifest. */
 export const toolCommands = {
@@ -75,6 +80,10 @@ export const jobFields = {
   targetRound: wholeNumber.optional().describe('Default: as far as the input is complete'),
   targetTime: instant.optional().describe('Stop at the last round, or block, that ends by this consensus time'),
   expectedHash: hash.optional().describe('The HASH that the final state must have'),
+  referenceState: text.optional().describe('A saved state to end at: it gives the target round and the hash'),
+  diff: section({
+    ignoreFields: z.array(fieldName).optional().describe("Fields that the validator's diff passes over"),
+  }).optional(),
   rate: rate.default('max').describe('A ceiling: 50/s, 600/min, 2x (consensus time) or max'),
   pacing: oneOf('even', 'batch')
     .optional()

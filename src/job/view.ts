@@ -9,6 +9,7 @@ import {
   type JobRecord,
   rangeAt,
   roundsIn,
+  type StateDiff,
   sourceTypeOf,
   type Verdict,
 } from './record.ts';
@@ -27,6 +28,8 @@ export interface Job {
   round: number | null;
   hash: string | null;
   output: string | null;
+  /** Present where the state's hash is not the reference state's. */
+  diff: StateDiff | null;
   /** In rounds a second. `wanted` is null for no limit; `setting` is the rate as it was written. */
   rate: { wanted: number | null; achieved: number | null; setting: string };
   error: Failure | null;
@@ -135,6 +138,7 @@ export function viewOf(job: JobRecord, now: number, orphaned = false): Job {
     round: newest?.round ?? null,
     hash: newest?.hash ?? null,
     output: job.output ?? null,
+    diff: (job.divergence ?? job.lastSegment)?.diff ?? null,
     rate,
     error: job.status === 'failed' || job.status === 'cancelled' ? (error ?? null) : null,
     fromRound: plan?.fromRound ?? null,

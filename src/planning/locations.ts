@@ -23,6 +23,7 @@ export function resolvePaths<Spec extends JobSpec>(spec: Spec, base: string): Sp
     source: { ...source, events: maybe(source.events), blocks: maybe(source.blocks), fallbacks },
     state: maybe(spec.state),
     output: maybe(spec.output),
+    referenceState: maybe(spec.referenceState),
     tools: typeof tools === 'object' ? anchorCommands(tools, base) : tools,
     eventStream: events && {
       ...events,
@@ -36,9 +37,15 @@ export function resolvePaths<Spec extends JobSpec>(spec: Spec, base: string): Sp
 }
 
 /** Every location that a job reads, with the field that names it. */
-export function inputsOf({ source, state, eventStream }: JobSpec): { field: string; location: string }[] {
+export function inputsOf({
+  source,
+  state,
+  referenceState,
+  eventStream,
+}: JobSpec): { field: string; location: string }[] {
   const fields = {
     state: [state],
+    referenceState: [referenceState],
     'source.events': [source.events],
     'source.blocks': [source.blocks],
     'source.fallbacks': [...(source.fallbacks?.events ?? []), ...(source.fallbacks?.blocks ?? [])],

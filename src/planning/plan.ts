@@ -14,6 +14,7 @@ import type { Toolchains } from '../toolchains/catalog.ts';
 import { readBootstrap } from './bootstrap.ts';
 import { assertStartsAtBlock, consensusMsOf, roundAtTime, settleTarget } from './boundaries.ts';
 import { assertInputsSafe, type Streams, streamFor } from './locations.ts';
+import { withReference } from './reference.ts';
 import { assertNamedToolchainFits, chooseTools, cutAtUpgrades, type ToolChoice } from './releases.ts';
 import { assertAhead, type Leg, Router } from './route.ts';
 
@@ -94,6 +95,11 @@ async function caveats(plan: Plan, spec: JobSpec, first: Leg, state: StateMetada
       "An event replay does not reach the network's hash, so expectedHash must come from another event replay.",
     );
   }
+  if (plan.reference && !spec.diff?.ignoreFields?.length && plan.ranges.at(-1)?.backend === BUILT_IN.events.name) {
+    warnings.push(
+      "An event replay does not reach the network's hash. If a node saved referenceState, set diff.ignoreFields.",
+    );
+  }
   if (plan.torn)
     warnings.push(
       'The target lies inside a block. The result will be torn and unverified, and no job can start from it.',
@@ -134,7 +140,7 @@ export async function outlinePlan(
   streams: Streams,
   options: PlanOptions = {},
 ) {
-  const spec = replaySpec(job);
+  const { spec, reference } = await withReference(replaySpec(job));
   assertInputsSafe(spec, services.workspace);
   const forced = spec.mode === 'auto' ? undefined : await services.backend(spec.mode);
   const source = openStore(spec.state, spec.storage);
@@ -183,6 +189,7 @@ export async function outlinePlan(
     fromRound: state.round + 1,
     toRound,
     state: { round: state.round, hash: state.hash, release: state.release, bytes },
+    reference,
     nodeId: spec.nodeId ?? state.nodeId ?? 0,
     ranges,
     torn,

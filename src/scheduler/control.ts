@@ -25,7 +25,7 @@ function restart(job: JobRecord, control: Control): JobRecord {
     request: control === 'step' ? 'step' : undefined,
     pace: job.pace && { ...job.pace, broken: true },
     ...{ failures: 0, interruptions: 0, retryAt: undefined, ending: undefined, endedAt: undefined },
-    ...{ error: undefined, diagnostics: undefined, divergence: undefined, output: undefined },
+    ...{ error: undefined, diagnostics: undefined, divergence: undefined, lastGood: undefined, output: undefined },
   };
 }
 

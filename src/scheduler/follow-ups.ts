@@ -1,6 +1,7 @@
 import { fileDeadLetter } from '../dead-letters/letter.ts';
 import { messageOf } from '../job/errors.ts';
 import type { JobRecord } from '../job/record.ts';
+import { writeReceipt } from '../receipts/receipt.ts';
 import { continueSchedule } from '../schedules/follow-up.ts';
 import { checkpointsOf } from '../storage/job-checkpoints.ts';
 import { openStore } from '../storage/open.ts';
@@ -30,7 +31,12 @@ const inTurn =
   };
 
 /** What must be in place by the time that anyone sees the new status. */
-export const beforeEnd = inTurn((services, job) => services.jobs.fileLastSegment(job), fileDeadLetter, clearLeftovers);
+export const beforeEnd = inTurn(
+  (services, job) => services.jobs.fileLastSegment(job),
+  fileDeadLetter,
+  writeReceipt,
+  clearLeftovers,
+);
 
 /** What the new status sets off. */
 export const afterEnd = inTurn(continueSchedule);

@@ -62,6 +62,7 @@ function problemOf(schedule: z.output<typeof fields>): string | undefined {
   if (maxDelay && !minRounds) return 'has maxDelay, which applies only with minRounds';
   if (onArrival && overlap !== 'queue') return 'fires on arrival, so its overlap can only be queue';
   if (!repeat && job.allowMidBlock) return 'follows a cursor, which cannot go on from the torn state of allowMidBlock';
+  if (!repeat && job.referenceState) return 'follows a cursor, so referenceState does not apply';
   if (!repeat && job.expectedHash && job.targetRound === undefined && !job.targetTime) {
     return 'has an expectedHash, but no target at which to check it';
   }

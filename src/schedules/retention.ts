@@ -1,17 +1,13 @@
-import { rmdir } from 'node:fs/promises';
-import { dirname } from 'node:path';
 import { messageOf } from '../job/errors.ts';
 import type { JobSpec } from '../job/spec.ts';
 import { readMetadata } from '../planning/bootstrap.ts';
 import { inputsOf, realLocation } from '../planning/locations.ts';
 import type { CoreServices } from '../scheduler/services.ts';
-import { removeTree } from '../storage/files.ts';
-import { listAll } from '../storage/keys.ts';
 import { contains } from '../storage/location.ts';
 import { openStore } from '../storage/open.ts';
+import { removeState } from '../storage/remove-state.ts';
 import { eachOf } from '../store/store.ts';
 import { numericKey, Table } from '../store/table.ts';
-import { METADATA_FILE } from '../streams/state-metadata.ts';
 import { allSchedules, type ScheduleRecord, type WrittenState } from './record.ts';
 
 interface Entry extends WrittenState {
@@ -50,14 +46,7 @@ async function deleteState(table: Table<Entry>, entry: Entry): Promise<void> {
   // Someone may have put another state in its place.
   if (metadata ? metadata.round === entry.round && metadata.hash === entry.hash : entry.deleting) {
     await table.update(entry.key, (current) => current && { ...current, deleting: true });
-    // Without its metadata, what is left cannot pass for a state.
-    await state.remove([METADATA_FILE]);
-    if (state.kind === 'directory') {
-      await removeTree(entry.location);
-      if (dirname(entry.location).endsWith(entry.jobId)) await rmdir(dirname(entry.location)).catch(() => {});
-    } else {
-      await state.remove((await listAll(state)).map(({ key }) => key));
-    }
+    await removeState(state);
   }
   await table.delete(entry.key);
 }

@@ -80,7 +80,7 @@ export class Replay {
 
       const { record, output } = await runSegment(this.#services, lease, this.#plan, segment, state);
       await lease.during('upload', this.#committing);
-      if (record.verdict === 'diverged') return this.#keepDiverged(record, output);
+      if (record.verdict === 'diverged') return this.#keepDiverged(record, output, state);
       this.#pace = paceWith(this.#pace, record, batch ? graceMs : HANDOFF_MS);
       this.#committing = this.#commit(record, output, this.#pace, [state.directory, ...this.#spentBy(segment)]);
       this.#committing.catch(() => {});
@@ -150,11 +150,13 @@ export class Replay {
     });
   }
 
-  /** It gets a name that nothing would take for a good state's. */
-  async #keepDiverged(divergence: SegmentRecord, state: LocalState): Promise<never> {
+  /** It gets a name that nothing would take for a good state's. A good checkpoint before it is kept too, to bisect from. */
+  async #keepDiverged(divergence: SegmentRecord, state: LocalState, before: LocalState): Promise<never> {
     const { job, fence } = this.#lease;
     const output = await this.#publish(state, `diverged-${divergence.toRound}-${job.id}-${fence}`);
-    await this.#lease.write((current) => ({ ...current, divergence, output }));
+    const good = `good-${divergence.fromRound - 1}-${job.id}-${fence}`;
+    const lastGood = job.checkpoint && divergence.anchored ? await this.#publish(before, good) : undefined;
+    await this.#lease.write((current) => ({ ...current, divergence, output, lastGood }));
     throw mismatch(divergence, output);
   }
 

@@ -14,6 +14,7 @@ import { cloneState } from '../storage/state-files.ts';
 import { numericKey } from '../store/table.ts';
 import { checkOutput, type LocalState } from './check-output.ts';
 import { type Lease, Stop } from './lease.ts';
+import { judgeByReference } from './reference.ts';
 import { Supervisor } from './supervisor.ts';
 import { stretchBetween } from './timeline.ts';
 import { judge } from './verdict.ts';
@@ -23,6 +24,7 @@ export interface StagedSegment extends RoundRange {
   range: PlannedRange;
   input: StagedInput;
   tools: ToolCommands;
+  toolsDigest?: string;
   /** Private to this segment. */
   directory: string;
 }
@@ -115,10 +117,13 @@ export async function runSegment(
     ...{ backend: backend.name, toolchain: range.toolchain, fromRound, toRound, hash, consensusTime },
     ...judge({ ...input, fromRound, inputHash: state.metadata.hash, hash, expectedHash, torn }),
     ...{ files: input.files, bytes: input.bytes, inputDigest: input.digest, links: input.links },
+    toolsDigest: segment.toolsDigest,
+    anchored: input.startStateHash === undefined ? undefined : input.startStateHash === state.metadata.hash,
     substitutions: input.substitutions.slice(0, SUBSTITUTIONS_KEPT),
     substituted: input.substitutions.length,
     ...{ rate: spec.rate, consensusMs: stretch.consensusMs, startedAt, endedAt: Date.now(), timings },
     ...{ spanId, fence: lease.fence },
   };
-  return { record, output };
+  if (!last || !plan.reference) return { record, output };
+  return { record: await judgeByReference({ services, lease, segment, output, record }, plan.reference), output };
 }

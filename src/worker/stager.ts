@@ -7,6 +7,7 @@ import { isBatch, nextSegment, segmentLength } from '../planning/segments.ts';
 import type { CoreServices } from '../scheduler/services.ts';
 import type { Lease } from './lease.ts';
 import type { StagedSegment } from './run-segment.ts';
+import { digestTools } from './tools-digest.ts';
 
 /** Cuts the next segment, and fetches its input and its tools. */
 export class Stager {
@@ -72,6 +73,6 @@ export class Stager {
       range.toolchain === undefined ? undefined : this.#services.toolchains.prepare(range.toolchain, signal),
     ]);
     const tools = toolchain ?? (typeof spec.tools === 'object' ? spec.tools : {});
-    return { ...segment, range, input, tools, directory };
+    return { ...segment, range, input, tools, toolsDigest: await digestTools(tools, signal), directory };
   }
 }

@@ -51,7 +51,7 @@ async function play(nth, kind) {
   const ranges = (await rig.jobs()).map(({ plan, status }) => `${plan.fromRound}-${plan.toRound} ${status}`).sort();
   expect(ranges, `write ${nth}`).toEqual(['101-104 succeeded', '105-108 succeeded', '109-112 succeeded']);
   expect(await rig.show()).toMatchObject({ cursor: { round: 112 }, job: null, counts: { started: 3, succeeded: 3 } });
-  expect(readdirSync(rig.output)).toEqual(['112']);
+  expect(readdirSync(rig.output)).toEqual(['112', 'receipts']);
   return fault.writes;
 }
 

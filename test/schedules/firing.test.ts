@@ -276,7 +276,7 @@ describe('retention', () => {
           job: rig.job({ state: join(rig.output, '132'), output: `${rig.output}2` }),
         });
     }
-    expect(readdirSync(rig.output).sort()).toEqual(['100', '132', '160', '180', '7']);
+    expect(readdirSync(rig.output).sort()).toEqual(['100', '132', '160', '180', '7', 'receipts']);
   });
 
   it('gives each repeat its own folder, and spares a state that was swapped', async () => {
@@ -285,7 +285,10 @@ describe('retention', () => {
     const run = async (ending) => rig.tick(HOUR).then(() => rig.end(ending));
     const [first, failed, second] = [await run(), await run('fail'), await run()];
     expect([first, failed, second].map(range)).toEqual(Array(3).fill([101, 112]));
-    expect(readdirSync(rig.output)).toEqual([second.id]);
+    expect([first, second].map(({ id }) => readdirSync(join(rig.output, id)))).toEqual([
+      ['receipts'],
+      ['112', 'receipts'],
+    ]);
     rmSync(second.output, { recursive: true });
     rig.history.writeState(116, second.output);
     await run();

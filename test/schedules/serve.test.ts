@@ -25,7 +25,7 @@ it('follows arrivals across the cutover, with two serves running', async () => {
   await until(async () => (await world.schedule()).job);
   world.history.writeThrough(300);
   await until(async () => (await world.schedule()).cursor?.round === 300);
-  await until(() => readdirSync(world.output).join() === '300');
+  await until(() => readdirSync(world.output).join() === '300,receipts');
 
   const { json } = await world.cli('schedules', 'show', 'live');
   expect(json).toMatchObject({ cursor: { hash: world.history.hashAt(300) }, failure: null });
