@@ -1,0 +1,88 @@
+import { useErrorBoundary, useLayoutEffect, useRef } from 'preact/hooks';
+import { failureOf } from './data/api.ts';
+import { useSession } from './data/session.ts';
+import { clock } from './format.ts';
+import { JobPage } from './job/page.tsx';
+import { NewJobPage } from './new-job/page.tsx';
+import { CoveragePage } from './pages/coverage.tsx';
+import { DeadLettersPage } from './pages/dead-letters.tsx';
+import { JobsPage } from './pages/jobs.tsx';
+import { OverviewPage } from './pages/overview.tsx';
+import { SchedulePage } from './pages/schedule.tsx';
+import { SchedulesPage } from './pages/schedules.tsx';
+import { TokenPage } from './pages/token.tsx';
+import { Empty, Heading } from './parts/layout.tsx';
+import { Notice, Problem } from './parts/notice.tsx';
+import { href, useRoute } from './route.ts';
+import { TopBar } from './top-bar.tsx';
+
+function Page({ route: [section, name] }: { route: string[] }) {
+  const [error] = useErrorBoundary();
+  if (error) return <Problem error={failureOf(error)} />;
+  switch (section) {
+    case '':
+      return <OverviewPage />;
+    case 'jobs':
+      return name ? <JobPage id={name} /> : <JobsPage />;
+    case 'schedules':
+      return name ? <SchedulePage name={name} /> : <SchedulesPage />;
+    case 'coverage':
+      return <CoveragePage />;
+    case 'dead-letters':
+      return <DeadLettersPage />;
+    case 'new':
+      return <NewJobPage />;
+    default:
+      return (
+        <>
+          <Heading title="No such page" />
+          <Empty>
+            Go to the <a href={href()}>overview</a>.
+          </Empty>
+        </>
+      );
+  }
+}
+
+export function App() {
+  const { token, refused, offline, answeredAt } = useSession();
+  const route = useRoute();
+  const address = route.join('/');
+  const main = useRef<HTMLElement>(null);
+  const toContent = () => main.current?.focus({ preventScroll: true });
+
+  // A new page starts at its top, as it would after a load.
+  const shown = useRef(address);
+  useLayoutEffect(() => {
+    if (shown.current === address) return;
+    shown.current = address;
+    scrollTo(0, 0);
+    toContent();
+  }, [address]);
+
+  return (
+    <>
+      <header class="top">
+        <button type="button" class="skip" onClick={toContent}>
+          Skip to content
+        </button>
+        <TopBar section={route[0]} />
+      </header>
+      <div class="connection" role="status">
+        {offline && (
+          <Notice tone="warn">
+            <strong>Connection lost.</strong> {answeredAt && `This is the view as of ${clock(answeredAt)}. `}
+            Trying again…
+          </Notice>
+        )}
+      </div>
+      <main ref={main} tabIndex={-1}>
+        {!token && <TokenPage refused={refused} />}
+        {/* Only hidden, so that a half-filled form outlasts a restart of the server with a new token. */}
+        <div class="stack" hidden={!token}>
+          <Page key={address} route={route} />
+        </div>
+      </main>
+    </>
+  );
+}

@@ -1,0 +1,125 @@
+import { useMemo, useState } from 'preact/hooks';
+import { roundsIn } from '../../src/job/record.ts';
+import { count, number, rounds } from '../format.ts';
+import { offsetOf, type Piece, placed, type Span, spansOf, type Whole } from './spans.ts';
+
+const BACKENDS = ['event-stream', 'block-stream', 'publish'];
+const paint = (backend: string | undefined) => (backend && BACKENDS.includes(backend) ? backend : 'other');
+
+export const Backend = ({ name }: { name: string }) => (
+  <span class="key">
+    <i class={`swatch ${paint(name)}`} />
+    {name}
+  </span>
+);
+
+interface Props {
+  whole: Whole;
+  /** In order. */
+  pieces: (Piece & { reason?: string })[];
+  cutoverRound?: number | null;
+  /** What the running tool has done, and no checkpoint holds yet. */
+  live?: Piece;
+  /** What to call the rounds that no piece holds. */
+  rest?: string;
+}
+
+function describe(
+  { pieces, backend, verdict, ...range }: Span<Props['pieces'][number]>,
+  { unit = 'round' }: Whole,
+): string {
+  const matched = pieces.filter((piece) => piece.verdict === 'matched').length;
+  const mixed = matched > 0 && matched < pieces.length;
+  const parts = [
+    `${unit === 'round' ? 'Rounds' : 'Objects'} ${rounds(range)}`,
+    backend,
+    pieces.length > 1 && count(pieces.length, backend ? 'segment' : 'range'),
+    mixed ? `${number(matched)} matched, ${number(pieces.length - matched)} unverified` : verdict,
+    pieces.length === 1 && pieces[0]?.reason,
+  ];
+  return parts.filter(Boolean).join(' · ');
+}
+
+const distinct = <T,>(values: (T | undefined)[]) => [...new Set(values)].filter((value) => value !== undefined);
+
+export function Timeline({ whole, pieces, cutoverRound, live, rest }: Props) {
+  const spans = useMemo(() => spansOf(pieces, whole), [pieces, whole.fromRound, whole.toRound]);
+  const [chosen, choose] = useState<number>();
+  const last = spans.length - 1;
+  const diverged = spans.findIndex((span) => span.verdict === 'diverged');
+  const at = Math.min(last, chosen ?? (diverged < 0 ? last : diverged));
+  const current = spans[at];
+  const backends = distinct([...spans, live].map((span) => span?.backend));
+  const verdicts = distinct(spans.map((span) => span.verdict));
+  const drawn = [...spans, ...(live ? [live] : [])].reduce((sum, span) => sum + roundsIn(span), 0);
+
+  function onKeyDown(event: KeyboardEvent) {
+    const moves: Record<string, number> = { ArrowLeft: at - 1, ArrowRight: at + 1, Home: 0, End: last };
+    const next = moves[event.key];
+    if (next === undefined || event.altKey || event.metaKey) return;
+    event.preventDefault();
+    choose(Math.max(0, Math.min(last, next)));
+  }
+
+  return (
+    <div class="timeline">
+      {cutoverRound && (
+        <div class={`cutover ${offsetOf(cutoverRound, whole) > 60 ? 'flipped' : ''}`}>
+          <span style={{ '--at': `${offsetOf(cutoverRound, whole)}%` }}>Cutover at {number(cutoverRound)}</span>
+        </div>
+      )}
+      <div
+        class="track"
+        role="slider"
+        tabIndex={0}
+        aria-label="Position in the timeline"
+        aria-valuemin={0}
+        aria-valuemax={Math.max(0, last)}
+        aria-valuenow={Math.max(0, at)}
+        aria-valuetext={current ? describe(current, whole) : rest}
+        onKeyDown={onKeyDown}
+      >
+        {spans.map((span, index) => (
+          <div
+            key={span.fromRound}
+            class={`span ${span.verdict ?? ''} ${index === at ? 'chosen' : ''}`}
+            style={placed(span, whole)}
+            onPointerEnter={() => choose(index)}
+          >
+            {span.backend && <i class={`swatch ${paint(span.backend)}`} />}
+            {span.verdict && <i class={`swatch ${span.verdict}`} />}
+          </div>
+        ))}
+        {live && <div class={`live swatch ${paint(live.backend)}`} style={placed(live, whole)} />}
+      </div>
+      <Axis whole={whole} />
+      <p class="readout">{current && describe(current, whole)}</p>
+      <div class="legend">
+        {backends.map((name) => (
+          <Backend key={name} name={name} />
+        ))}
+        {verdicts.map((verdict) => (
+          <Key key={verdict} look={verdict} label={verdict} />
+        ))}
+        {live && <Key look={`live ${paint(live.backend)}`} label="in progress" />}
+        {rest && drawn < roundsIn(whole) && <Key look="rest" label={rest} />}
+      </div>
+    </div>
+  );
+}
+
+export const Key = ({ look, label }: { look: string; label: string }) => (
+  <span class="key">
+    <i class={`swatch ${look}`} />
+    {label}
+  </span>
+);
+
+export const Axis = ({ whole }: { whole: Whole }) => (
+  <div class="axis">
+    <span>
+      {whole.unit ?? 'round'} {number(whole.fromRound)}
+    </span>
+    <span>{number(whole.toRound)}</span>
+  </div>
+);

@@ -1,0 +1,40 @@
+import type { DeadLetter } from '../../src/dead-letters/letter.ts';
+import { isUnderWay } from '../../src/job/status.ts';
+import type { Job } from '../../src/job/view.ts';
+import type { Schedule } from '../../src/schedules/view.ts';
+import { get, getAll, type Listing } from './api.ts';
+
+export interface Overview {
+  recent: Job[];
+  running: Job[];
+  schedules: Schedule[];
+  letters: DeadLetter[];
+  searchedAt: number;
+}
+
+const NEWEST = 25;
+const SEARCH_MS = 60_000;
+
+/**
+ * A job that has run for a week may lie far down the list. Finding it reads every job, so that is done seldom, and in
+ * between it is followed by its id.
+ */
+export async function loadOverview(last: Overview | undefined): Promise<Overview> {
+  const [{ jobs: recent, next }, schedules, letters] = await Promise.all([
+    get<Listing<'jobs', Job>>(['jobs'], { limit: NEWEST }),
+    getAll<Schedule, 'schedules'>('schedules', 'schedules'),
+    getAll<DeadLetter, 'deadLetters'>('dead-letters', 'deadLetters', { status: 'open' }),
+  ]);
+  const search = !last || Date.now() - last.searchedAt > SEARCH_MS;
+  const older = await Promise.all(
+    search
+      ? (next ? ['running', 'waiting'] : []).map((status) =>
+          getAll<Job, 'jobs'>('jobs', 'jobs', { status, after: next }),
+        )
+      : last.running.filter(({ id }) => !recent.some((job) => job.id === id)).map(({ id }) => get<Job>(['jobs', id])),
+  );
+  // A job can pass from running to waiting between the two searches.
+  const jobs = new Map([...recent, ...older.flat()].map((job) => [job.id, job]));
+  const running = [...jobs.values()].filter(({ status }) => isUnderWay(status));
+  return { recent, running, schedules, letters, searchedAt: search ? Date.now() : last.searchedAt };
+}

@@ -1,0 +1,67 @@
+import type { Job } from '../../src/job/view.ts';
+import type { Segment } from '../../src/scheduler/scheduler.ts';
+import { Backend } from '../charts/timeline.tsx';
+import { bytes, clock, count, NONE, number, perSecond, rounds } from '../format.ts';
+import { Badge } from '../parts/badge.tsx';
+import { Empty, Facts, Panel, Source, When } from '../parts/layout.tsx';
+import { type Column, LongTable } from '../parts/table.tsx';
+import { href } from '../route.ts';
+import { hasVerdict, JobLink } from './table.tsx';
+
+export const code = (text: string | null | undefined) => text && <code>{text}</code>;
+
+export function Details({ job }: { job: Job }) {
+  const { spec, cause, counts } = job;
+  const { events, blocks, job: earlier } = spec.source;
+  return (
+    <Panel title="Details">
+      <Facts
+        of={{
+          Id: code(job.id),
+          Verdict: hasVerdict(job) && job.reason,
+          Hash: code(job.hash),
+          Output: code(job.output),
+          State: code(spec.state),
+          Events: code(events),
+          Blocks: code(blocks),
+          'Outputs of': earlier && <JobLink id={earlier} />,
+          Route: spec.publish?.route,
+          Work: `${count(counts.segments, 'segment')} in ${count(counts.tasks, 'task')}`,
+          Fallbacks: counts.substitutions > 0 && `${count(counts.substitutions, 'file')} from a fallback location`,
+          'Made by':
+            cause.kind === 'schedule' && cause.id ? (
+              <a href={href('schedules', cause.id)}>schedule {cause.id}</a>
+            ) : (
+              [cause.kind, cause.id].join(' ')
+            ),
+          Created: clock(job.createdAt),
+          Ended: job.endedAt && clock(job.endedAt),
+          Trace: code(job.traceId),
+        }}
+      />
+      <Source label="The job as JSON" of={spec} />
+    </Panel>
+  );
+}
+
+const COLUMNS: Column<Segment>[] = [
+  { name: 'Rounds', cell: rounds },
+  { name: 'Backend', cell: ({ backend }) => <Backend name={backend} /> },
+  { name: 'Toolchain', cell: ({ toolchain }) => toolchain ?? NONE },
+  { name: 'Verdict', cell: ({ verdict }) => <Badge state={verdict} /> },
+  { name: 'Hash', cell: ({ hash }) => (hash ? <code title={hash}>{hash.slice(0, 12)}</code> : NONE) },
+  { name: 'Files', kind: 'number', cell: (segment) => number(segment.files) },
+  { name: 'Size', kind: 'number', cell: (segment) => bytes(segment.bytes) },
+  { name: 'Tool speed', kind: 'number', cell: ({ speed }) => perSecond(speed) },
+  { name: 'Ended', kind: 'number', cell: ({ endedAt }) => <When time={endedAt} /> },
+];
+
+export const Segments = ({ segments }: { segments: Segment[] }) => (
+  <Panel title="Segments" aside={segments.length > 1 && 'Newest first'}>
+    {segments.length > 0 ? (
+      <LongTable label="Segments" columns={COLUMNS} rows={segments.toReversed()} keyOf={(each) => each.fromRound} />
+    ) : (
+      <Empty>No segment has ended.</Empty>
+    )}
+  </Panel>
+);

@@ -1,0 +1,41 @@
+import type { Job } from '../../src/job/view.ts';
+import { count } from '../format.ts';
+import { isOrphan } from '../parts/badge.tsx';
+import { When } from '../parts/layout.tsx';
+import { Notice, Problem, Prose, Warnings } from '../parts/notice.tsx';
+
+const REQUESTS: Record<NonNullable<Job['request']>, string> = {
+  step: 'It will pause after one segment.',
+  pause: 'It will pause when the running segment ends. Resume takes that back.',
+  'pause-now': 'Pausing: the tool is being stopped.',
+  cancel: 'Cancelling: the tool is being stopped.',
+};
+
+export function JobNotices({ job }: { job: Job }) {
+  const { request, retry, status } = job;
+  return (
+    <>
+      {status === 'failed' && <Problem error={job.error} />}
+      {isOrphan(job) && <Notice tone="bad">Its process has died. Resume it to go on from the last checkpoint.</Notice>}
+      {request && (
+        <Notice tone="busy" urgent>
+          {REQUESTS[request]}
+        </Notice>
+      )}
+      {retry && (
+        <Notice tone="warn">
+          <p class="lines">
+            <strong>
+              Retrying <When time={retry.at} />, after {count(retry.failures, 'fault')}.
+            </strong>{' '}
+            {retry.error.message}
+          </p>
+          <p class="hint">
+            <Prose text={retry.error.hint} />
+          </p>
+        </Notice>
+      )}
+      <Warnings warnings={job.warnings} />
+    </>
+  );
+}

@@ -1,0 +1,53 @@
+import { useMemo } from 'preact/hooks';
+import { roundsIn } from '../../src/job/record.ts';
+import type { Job } from '../../src/job/view.ts';
+import type { Segment } from '../../src/scheduler/scheduler.ts';
+import type { Whole } from '../charts/spans.ts';
+import { Timeline } from '../charts/timeline.tsx';
+import { ACTIVITY_NAMES, count, number, percent, perSecond } from '../format.ts';
+import { Facts, Panel } from '../parts/layout.tsx';
+import { timeLeft, wantedText } from './table.tsx';
+
+export const figure = (value: string, note?: string | false | null) => (
+  <>
+    {value}
+    {note && <small>{note}</small>}
+  </>
+);
+
+export function Progress({ job, segments, whole }: { job: Job; segments: Segment[]; whole: Whole }) {
+  const { progress, rate, publish } = job;
+  const before = whole.fromRound - 1;
+  const round = progress?.round ?? job.round ?? before;
+  const ended = segments.at(-1)?.toRound ?? before;
+  const live =
+    progress && round > ended ? { fromRound: ended + 1, toRound: round, backend: job.backend ?? '' } : undefined;
+  // What is published has no hash, and so no verdict to draw.
+  const pieces = useMemo(
+    () => (publish ? segments.map(({ backend, fromRound, toRound }) => ({ backend, fromRound, toRound })) : segments),
+    [segments],
+  );
+  return (
+    <Panel title="Timeline">
+      <Facts
+        look="figures"
+        of={{
+          Progress: figure(percent((round - before) / roundsIn(whole)), progress && ACTIVITY_NAMES[progress.activity]),
+          Round: whole.unit === 'round' && figure(number(round), `to ${number(whole.toRound)}`),
+          Published: publish && figure(number(publish.published), `of ${count(publish.found, 'object')} found`),
+          Failed: publish && figure(number(publish.failed), publish.partial && 'skipped'),
+          Rate: figure(perSecond(rate.achieved), `wanted: ${wantedText(rate)}`),
+          'Time left': progress && figure(timeLeft(job)),
+          'Last match':
+            !publish && figure(number(job.matchedRound), job.matchedRound === null && 'no hash has matched'),
+          Checkpoint: !publish && figure(number(job.checkpointRound), count(job.counts.segments, 'segment')),
+        }}
+      />
+      <Timeline
+        {...{ whole, live, pieces }}
+        cutoverRound={job.cutoverRound}
+        rest={publish ? 'not published' : 'not replayed'}
+      />
+    </Panel>
+  );
+}

@@ -1,0 +1,54 @@
+import type { Price } from '../../aws/prices.ts';
+import { roundsIn } from '../../src/job/record.ts';
+import type { JobPlan, PlannedSegment } from '../../src/planning/preview.ts';
+import { Backend, Timeline } from '../charts/timeline.tsx';
+import { bytes, count, duration, NONE, number, rounds } from '../format.ts';
+import { code } from '../job/details.tsx';
+import { figure } from '../job/progress.tsx';
+import { Facts } from '../parts/layout.tsx';
+import { Warnings } from '../parts/notice.tsx';
+import { type Column, LongTable } from '../parts/table.tsx';
+
+export type PricedPlan = JobPlan & { price: Price };
+
+const COLUMNS: Column<PlannedSegment>[] = [
+  { name: 'Rounds', cell: rounds },
+  { name: 'Backend', cell: ({ backend }) => <Backend name={backend} /> },
+  { name: 'Toolchain', cell: ({ toolchain }) => toolchain ?? NONE },
+  { name: 'Files', kind: 'number', cell: (segment) => number(segment.files) },
+  { name: 'Size', kind: 'number', cell: (segment) => bytes(segment.bytes) },
+];
+
+export function Plan({ plan, billed }: { plan: PricedPlan; billed: boolean }) {
+  const { state, segments, price } = plan;
+  const basis = plan.duration.basis === 'rate' ? 'at least, at this rate' : 'at an assumed speed';
+  return (
+    <>
+      <Warnings warnings={plan.warnings} />
+      <div>
+        <Facts
+          look="figures"
+          of={{
+            Rounds: figure(number(roundsIn(plan)), `in ${count(segments.length, 'segment')}`),
+            Input: figure(bytes(plan.bytes), count(plan.files, 'file')),
+            Duration: figure(duration(plan.duration.seconds), basis),
+            Price:
+              billed && figure(price.total < 0.01 ? 'under $0.01' : `$${price.total.toFixed(2)}`, 'roughly, on demand'),
+          }}
+        />
+        <Timeline whole={plan} pieces={segments} cutoverRound={plan.cutoverRound} />
+      </div>
+      <Facts
+        of={{
+          State:
+            state.bytes > 0 &&
+            `round ${number(state.round)}, ${state.release ? `release ${state.release}, ` : ''}${bytes(state.bytes)}`,
+          Output: code(plan.output),
+        }}
+      />
+      <div>
+        <LongTable label="Planned segments" columns={COLUMNS} rows={segments} keyOf={({ fromRound }) => fromRound} />
+      </div>
+    </>
+  );
+}

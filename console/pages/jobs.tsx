@@ -1,0 +1,33 @@
+import { useState } from 'preact/hooks';
+import { STATUSES } from '../../src/job/status.ts';
+import type { Job } from '../../src/job/view.ts';
+import { JobTable } from '../job/table.tsx';
+import { Field } from '../parts/field.tsx';
+import { Empty, Heading } from '../parts/layout.tsx';
+import { Loaded, useListing } from '../parts/loaded.tsx';
+import { href } from '../route.ts';
+
+export const NoJobs = () => (
+  <Empty>
+    There are no jobs yet. <a href={href('new')}>Plan one</a>, or run <code>hiero-replay run job.yaml</code>.
+  </Empty>
+);
+
+export function JobsPage() {
+  const [status, setStatus] = useState('');
+  const { polled, pager } = useListing<Job, 'jobs'>('jobs', status);
+  const none = status ? <Empty>No job is {status}.</Empty> : <NoJobs />;
+  return (
+    <>
+      <Heading title="Jobs">
+        <div class="row">
+          <Field label="Status" value={status} onChange={setStatus} choices={[['', 'any'], ...STATUSES]} />
+        </div>
+      </Heading>
+      <div class="panel" tabIndex={-1}>
+        <Loaded from={polled}>{({ jobs }) => (jobs.length > 0 ? <JobTable jobs={jobs} /> : none)}</Loaded>
+        {pager}
+      </div>
+    </>
+  );
+}

@@ -1,0 +1,93 @@
+import { isUnderWay } from '../../src/job/status.ts';
+import { loadOverview, type Overview } from '../data/overview.ts';
+import { usePoll } from '../data/poll.ts';
+import { number } from '../format.ts';
+import { JobTable } from '../job/table.tsx';
+import { Badge, type Tone } from '../parts/badge.tsx';
+import { Icon, type IconName } from '../parts/icon.tsx';
+import { Empty, Heading, Panel, When } from '../parts/layout.tsx';
+import { Loaded } from '../parts/loaded.tsx';
+import { type Column, LongTable } from '../parts/table.tsx';
+import { href } from '../route.ts';
+import { type Concern, concernsOf } from './concerns.ts';
+import { NoJobs } from './jobs.tsx';
+
+const COLUMNS: Column<Concern>[] = [
+  { name: 'What', kind: 'text', cell: ({ section, id, name }) => <a href={href(section, id)}>{name}</a> },
+  { name: 'Trouble', cell: ({ state }) => <Badge state={state} /> },
+  { name: 'Detail', kind: 'text', cell: ({ detail }) => <span class="clamp">{detail}</span> },
+  { name: 'Since', kind: 'number', cell: ({ since }) => <When time={since} /> },
+];
+
+interface TileProps {
+  label: string;
+  value: number;
+  tone: Tone;
+  icon: IconName;
+  children: string;
+}
+
+const Tile = ({ label, value, tone, icon, children }: TileProps) => (
+  <li class={`tile panel ${value > 0 ? tone : 'plain'}`}>
+    <span class="row">
+      <Icon name={icon} />
+      {label}
+    </span>
+    <strong>{number(value)}</strong>
+    <small>{children}</small>
+  </li>
+);
+
+function Glance({ recent, running, schedules, letters }: Overview) {
+  const concerns = concernsOf(running, schedules, letters);
+  const tally = (wanted: Concern['group']) => concerns.filter(({ group }) => group === wanted).length;
+  const others = recent.filter(({ status }) => !isUnderWay(status)).slice(0, 8);
+  const idle = recent.length > 0 ? <Empty>Nothing is running.</Empty> : <NoJobs />;
+  return (
+    <>
+      <ul class="tiles">
+        <Tile label="Running" value={running.filter((job) => !job.orphaned).length} tone="busy" icon="play">
+          At work, or keeping their pace
+        </Tile>
+        <Tile label="Late" value={tally('late')} tone="warn" icon="clock">
+          Input, firings, or rates that fall short
+        </Tile>
+        <Tile label="Diverged" value={tally('diverged')} tone="bad" icon="unequal">
+          Ended in the wrong hash
+        </Tile>
+        <Tile label="Failed" value={tally('failed')} tone="bad" icon="cross">
+          Stopped for another reason
+        </Tile>
+      </ul>
+      {concerns.length > 0 && (
+        <Panel
+          title="Needs attention"
+          aside={letters.length > 0 && <a href={href('dead-letters')}>Replay or archive</a>}
+        >
+          <LongTable
+            label="Concerns"
+            columns={COLUMNS}
+            rows={concerns}
+            keyOf={(row) => row.section + row.id + row.state}
+          />
+        </Panel>
+      )}
+      <Panel title="Running">{running.length > 0 ? <JobTable jobs={running} live /> : idle}</Panel>
+      {others.length > 0 && (
+        <Panel title="Recent" aside={<a href={href('jobs')}>All jobs</a>}>
+          <JobTable jobs={others} />
+        </Panel>
+      )}
+    </>
+  );
+}
+
+export function OverviewPage() {
+  const polled = usePoll('overview', loadOverview, 2000);
+  return (
+    <>
+      <Heading title="Overview" />
+      <Loaded from={polled}>{(overview) => <Glance {...overview} />}</Loaded>
+    </>
+  );
+}

@@ -1,0 +1,45 @@
+import type { ComponentChildren } from 'preact';
+import type { Failure } from '../../src/job/errors.ts';
+import { Icon } from './icon.tsx';
+
+interface Props {
+  tone: 'warn' | 'bad' | 'busy';
+  /** It answers something that the user just did, so a screen reader says it at once. */
+  urgent?: boolean;
+  children: ComponentChildren;
+}
+
+export const Notice = ({ tone, urgent, children }: Props) => (
+  <div class={`notice ${tone}`} role={urgent ? 'alert' : undefined}>
+    <Icon name={tone === 'busy' ? 'clock' : 'alert'} />
+    <div>{children}</div>
+  </div>
+);
+
+/** Hints put commands between backticks. */
+export const Prose = ({ text }: { text: string }) => (
+  <>{text.split(/`([^`]+)`/).map((part, at) => (at % 2 ? <code key={at}>{part}</code> : part))}</>
+);
+
+export const Problem = ({ error, urgent }: { error: Failure | null | undefined; urgent?: boolean }) =>
+  error ? (
+    <Notice tone="bad" urgent={urgent}>
+      <p class="lines">
+        <strong class="code">{error.code}</strong> {error.message}
+      </p>
+      <p class="hint">
+        <Prose text={error.hint} />
+      </p>
+    </Notice>
+  ) : null;
+
+export const Warnings = ({ warnings }: { warnings: string[] }) =>
+  warnings.length > 0 ? (
+    <Notice tone="warn">
+      {warnings.map((warning) => (
+        <p key={warning}>
+          <Prose text={warning} />
+        </p>
+      ))}
+    </Notice>
+  ) : null;
