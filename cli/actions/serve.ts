@@ -4,19 +4,42 @@ import { embeddedServices } from '../../embedded/executions.ts';
 import { localCore, resolveHome } from '../../embedded/home.ts';
 import { startServing } from '../../embedded/serve.ts';
 import { invalid } from '../../src/job/errors.ts';
+import { schedulerOn } from '../../src/scheduler/scheduler.ts';
 import type { Log } from '../../src/scheduler/services.ts';
 import { schedulesOn } from '../../src/schedules/schedules.ts';
-import type { Action } from '../command.ts';
+import type { Action, Flags } from '../command.ts';
+import { type Connection, connect } from '../connect.ts';
 import { logLine } from '../progress.ts';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'];
 /** A look at a bucket may hang, and nothing is lost by cutting it short. */
 const STOP_GRACE_MS = 3000;
 
-export const serve: Action = async (flags) => {
-  if (flags.stack) {
-    throw invalid('A deployment fires its own schedules.', 'Leave out --stack to serve those of this machine.');
+function checkFlags({ stack, port, allowRead, allowWrite }: Flags): void {
+  if (stack !== undefined && port === undefined) {
+    throw invalid(
+      'A deployment fires its own schedules.',
+      'Add --port to serve its API and console, or leave out --stack to fire the schedules of this machine.',
+    );
   }
+  if (!allowRead && !allowWrite) return;
+  if (port === undefined) throw invalid('--allow-read and --allow-write apply only to the API.', 'Add --port.');
+  if (stack !== undefined) {
+    throw invalid("A deployment's config says what its jobs may reach.", 'Leave out --allow-read and --allow-write.');
+  }
+}
+
+async function listen(flags: Flags, connection: Omit<Connection, 'suffix'>) {
+  return flags.port === undefined ? undefined : (await import('./serve-api.ts')).serveApi(flags, connection);
+}
+
+/** Resolves to what stops it. */
+async function serveStack(flags: Flags) {
+  const server = await listen(flags, await connect(flags));
+  return async () => server?.close();
+}
+
+async function serveHome(flags: Flags) {
   const home = resolveHome();
   const core = localCore(home);
   const log: Log = (level, message, fields) => {
@@ -24,14 +47,22 @@ export const serve: Action = async (flags) => {
     logLine(level, message, fields);
   };
   const services = embeddedServices(home, { ...core, log }, false);
-  const signalled = Promise.race(SIGNALS.map((signal) => once(process, signal)));
-
   const { items } = await schedulesOn(services).list();
+  const server = await listen(flags, { services, scheduler: schedulerOn(services, { kind: 'api' }) });
   log('info', 'Serving', { home: home.directory, schedules: items.map(({ name }) => name) });
   const serving = startServing(services);
+  return async () => {
+    log('info', 'Stopping. The next serve continues unfinished jobs from their checkpoints');
+    await Promise.all([server?.close(), serving.stop()]);
+  };
+}
+
+export const serve: Action = async (flags) => {
+  checkFlags(flags);
+  const signalled = Promise.race(SIGNALS.map((signal) => once(process, signal)));
+  const stop = await (flags.stack === undefined ? serveHome(flags) : serveStack(flags));
   await signalled;
-  await Promise.race([serving.stop(), sleep(STOP_GRACE_MS)]);
-  log('info', 'Stopped. The next serve continues unfinished jobs from their checkpoints');
+  await Promise.race([stop(), sleep(STOP_GRACE_MS)]);
   // Leaving is what stops this process's executions. Their workers notice, and end their tools.
   setImmediate(() => process.exit());
   return { data: { status: 'stopped' }, text: '' };

@@ -1,0 +1,41 @@
+import { lstatSync, realpathSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { errnoOf, forbidden } from '../src/job/errors.ts';
+import { kindOf } from '../src/job/location-kind.ts';
+import { assertGranted, assertRestricted } from '../src/job/restrictions.ts';
+import type { JobSpec } from '../src/job/spec.ts';
+import { resolvePaths } from '../src/planning/locations.ts';
+import type { ApiContext } from './operation.ts';
+
+function isLink(path: string): boolean {
+  try {
+    return lstatSync(path).isSymbolicLink();
+  } catch {
+    return false;
+  }
+}
+
+/** Where a location really is. The part that does not exist yet is kept as written; a link to nothing is refused. */
+export function followLinks(location: string): string {
+  if (kindOf(location) !== 'directory') return location;
+  try {
+    return realpathSync.native(location);
+  } catch (error) {
+    if (!isLink(location)) return join(followLinks(dirname(location)), basename(location));
+    const message = `${location} is a symbolic link that cannot be followed (${errnoOf(error)}).`;
+    throw forbidden(message, 'Name the location itself, or mend the link.');
+  }
+}
+
+/** Makes a caller's job absolute, and refuses it if it holds commands or reaches beyond the allowed locations. */
+export async function admit({ services, grants }: ApiContext, job: JobSpec): Promise<JobSpec> {
+  const spec = resolvePaths(job, process.cwd());
+  assertRestricted(spec, grants, followLinks);
+  // The earlier job may have come from the command line, which writes anywhere. Its logs are any caller's to read.
+  const { job: earlier, stage } = spec.source;
+  const outputs = earlier && (await services.jobs.get(earlier)).spec.output;
+  if (outputs && stage !== 'logs') {
+    assertGranted(`The output of ${earlier}`, followLinks(outputs), 'read', [...grants.readable, ...grants.writable]);
+  }
+  return spec;
+}

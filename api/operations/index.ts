@@ -1,0 +1,29 @@
+import * as z from 'zod';
+import { jobFileSchema } from '../job-file-schema.ts';
+import { openApiDocument } from '../openapi.ts';
+import { type Operation, operation } from '../operation.ts';
+import { deadLetterOperations } from './dead-letters.ts';
+import { jobOperations } from './jobs.ts';
+import { scheduleOperations } from './schedules.ts';
+import { serverOperations } from './server.ts';
+
+export const OPERATIONS: Operation[] = [
+  ...jobOperations,
+  ...scheduleOperations,
+  ...deadLetterOperations,
+  ...serverOperations,
+  operation({
+    id: 'getOpenApi',
+    route: 'GET /openapi.json',
+    summary: 'This document',
+    reply: z.looseObject({}),
+    handle: async () => openApiDocument(OPERATIONS),
+  }),
+  operation({
+    id: 'getJobSchema',
+    route: 'GET /job.schema.json',
+    summary: 'The JSON Schema of a job file',
+    reply: z.looseObject({}),
+    handle: async () => jobFileSchema(),
+  }),
+];
