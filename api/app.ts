@@ -1,5 +1,4 @@
 import { type Context, Hono, type MiddlewareHandler } from 'hono';
-import { bodyLimit } from 'hono/body-limit';
 import * as z from 'zod';
 import { DOCUMENT_LIMIT, parseUserDocument } from '../src/job/document.ts';
 import { asReplayError, notFound } from '../src/job/errors.ts';
@@ -17,19 +16,17 @@ const idempotencyKey = z
   .regex(/^[ -~]{1,200}$/, 'must be 1 to 200 printable ASCII characters')
   .optional();
 
-const limitBody = bodyLimit({
-  maxSize: DOCUMENT_LIMIT,
-  onError: () =>
-    refusalReply(413, 'The body is larger than the limit of 1 MiB.', 'Check that this is the document you meant.', {
-      connection: 'close',
-    }),
-});
-
-/** Whatever the Content-Type, so that `curl --data-binary @job.yaml` works. */
-async function readBody({ req }: Context, schema: z.ZodType = section({})) {
-  const bytes = new Uint8Array(await req.arrayBuffer());
-  const document = bytes.length > 0 ? parseUserDocument(bytes, 'The body') : undefined;
-  return parseWith(schema, document ?? {}, 'The body', HINT);
+/** Counts what arrives, since a chunked body declares no length. Undefined if it passes the limit. */
+async function readBody({ body }: Request): Promise<Buffer | undefined> {
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  // Cancelling would close the connection before the refusal is sent.
+  for await (const chunk of body?.values({ preventCancel: true }) ?? []) {
+    size += chunk.length;
+    if (size > DOCUMENT_LIMIT) return undefined;
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
 }
 
 async function answer(context: ApiContext, operation: Operation, c: Context<ApiEnv>): Promise<Response> {
@@ -39,11 +36,17 @@ async function answer(context: ApiContext, operation: Operation, c: Context<ApiE
   if (id && !identifier.safeParse(id).success) {
     throw notFound(`Nothing has the id or name "${id.slice(0, 80)}".`, 'Take it from a listing.');
   }
+  const bytes = await readBody(c.req.raw);
+  if (!bytes) {
+    return refusalReply(413, 'The body is larger than the limit of 1 MiB.', 'Check that it is the document you meant.');
+  }
+  // Whatever the Content-Type, so that `curl --data-binary @job.yaml` works.
+  const document = parseUserDocument(bytes, 'The body') ?? {};
   const queries = Object.entries(c.req.queries()).map(([name, all]) => [name, all.length > 1 ? all : all[0]]);
   const reply = await operation.handle(context, {
     id,
     query: parseWith(section(operation.query ?? {}), Object.fromEntries(queries), 'The query', HINT),
-    body: await readBody(c, operation.body),
+    body: parseWith(operation.body ?? section({}), document, 'The body', HINT),
     traceparent: c.req.header('traceparent'),
     idempotencyKey: parseWith(idempotencyKey, c.req.header('idempotency-key'), 'The Idempotency-Key'),
     created(path) {
@@ -62,7 +65,7 @@ export function createApp(context: ApiContext, guards: MiddlewareHandler<ApiEnv>
     c.header('cache-control', 'no-store');
     c.header('x-content-type-options', 'nosniff');
   });
-  app.use(...guards, limitBody);
+  for (const guard of guards) app.use(guard);
 
   const methods = new Map<string, string[]>();
   for (const operation of OPERATIONS) {

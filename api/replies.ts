@@ -53,6 +53,7 @@ export const job = describing<Job>()(
     error: failure.nullable(),
     fromRound: whole.nullable(),
     toRound: whole.nullable(),
+    cutoverRound: whole.nullable(),
     matchedRound: whole.nullable(),
     checkpointRound: whole.nullable(),
     backend: string.nullable(),
