@@ -3,6 +3,7 @@ import { createHash } from 'node:crypto';
 import { chmodSync, copyFileSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { buildConsole } from './build-console.mjs';
 import { bundle, root } from './bundle.mjs';
 
 const dist = join(root, 'dist');
@@ -62,6 +63,7 @@ const [{ metafile }] = await Promise.all([
     metafile: true,
   }),
   bundle({ entryPoints: ['sandbox/pcli.ts', 'sandbox/validator.ts'], outdir: join(dist, 'sandbox') }),
+  buildConsole(dist),
   synthesizeDefinition(),
 ]);
 gather(metafile, 'aws/functions', 'lambda.js');

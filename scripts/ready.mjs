@@ -21,7 +21,7 @@ if (packages.some((name) => changedAt(`node_modules/${name}`) === undefined)) {
 }
 
 const filesIn = (folder) => readdirSync(join(root, folder), { recursive: true }).map((name) => join(folder, name));
-const folders = [...readJson('tsconfig.json').include, 'scripts'];
+const folders = [...readJson('tsconfig.json').include, 'console', 'scripts'];
 const sources = [...folders, ...folders.flatMap(filesIn), 'package-lock.json'];
 const builtAt = changedAt('dist/.built') ?? -1;
 if (sources.some((path) => changedAt(path) > builtAt)) run(process.execPath, 'scripts/build.mjs');
