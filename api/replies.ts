@@ -33,6 +33,12 @@ const cause = z.object({
   id: string.optional(),
 });
 
+const diff = z.object({
+  outcome: z.enum(['same', 'different', 'failed']),
+  report: string.optional(),
+  detail: string.optional(),
+});
+
 export const failure = describing<Failure>()(
   z.object({ code: z.enum(Object.keys(EXIT_CODES) as ErrorCode[]), message: string, hint: string }),
 );
@@ -49,6 +55,7 @@ export const job = describing<Job>()(
     round: whole.nullable(),
     hash: string.nullable(),
     output: string.nullable(),
+    diff: diff.nullable(),
     rate: z.object({ wanted: number.nullable(), achieved: number.nullable(), setting: string }),
     error: failure.nullable(),
     fromRound: whole.nullable(),
@@ -86,6 +93,9 @@ export const segment = describing<Segment>()(
     verdict,
     reason: string,
     ...size,
+    diff: diff.optional(),
+    anchored: boolean.optional(),
+    toolsDigest: string.optional(),
     inputDigest: string,
     links: z.object({ verified: whole, unknown: whole }),
     substitutions: z.array(z.object({ file: string, from: string, reason: string })),
