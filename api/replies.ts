@@ -190,6 +190,7 @@ export const deadLetter = describing<DeadLetter>()(
     diagnostics: strings,
     checkpoint: z.object({ round: whole, hash: string.nullable() }).nullable(),
     request: jobSchema,
+    standIn: boolean,
     cause,
     traceId: string,
     failedAt: time,

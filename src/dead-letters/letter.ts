@@ -50,6 +50,8 @@ export interface DeadLetter {
   /** The last good checkpoint when the job failed. With none, a replay starts from the bootstrap state. */
   checkpoint: { round: number; hash: string | null } | null;
   request: JobSpec;
+  /** The job's tools are stand-ins. */
+  standIn: boolean;
   cause: Cause;
   traceId: string;
   failedAt: string;
@@ -90,7 +92,7 @@ export function letterView(letter: LetterRecord, job: JobRecord): DeadLetter {
   return {
     ...{ id, status, jobStatus: job.status, category: CATEGORIES[error.code], error, attempts, diagnostics },
     checkpoint: checkpoint ? { round: checkpoint.round, hash: checkpoint.hash ?? null } : null,
-    ...{ request, cause: job.cause, traceId: job.trace.traceId },
+    ...{ request, standIn: job.plan?.standIn ?? false, cause: job.cause, traceId: job.trace.traceId },
     failedAt: new Date(letter.failedAt).toISOString(),
     replayedAt: iso(job.status === 'succeeded' ? job.endedAt : undefined),
     archivedAt: iso(status === 'archived' ? letter.archived?.at : undefined),
