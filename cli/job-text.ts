@@ -1,7 +1,7 @@
 import { formatDuration } from '../src/job/values.ts';
 import type { Job } from '../src/job/view.ts';
 import type { Segment } from '../src/scheduler/scheduler.ts';
-import { columns, facts } from './output.ts';
+import { columns, facts, printable } from './output.ts';
 
 export const formatRate = (perSecond: number | null) =>
   perSecond === null ? '-' : `${Number(perSecond.toPrecision(3))}/s`;
@@ -9,7 +9,8 @@ export const formatRate = (perSecond: number | null) =>
 const ACTIVITY_NAMES: Record<string, string> = { load: 'state load' };
 const activityName = (activity: string) => ACTIVITY_NAMES[activity] ?? activity;
 
-export function statusText({ status, orphaned, request }: Job): string {
+export function statusText({ status, orphaned, request, publish }: Job): string {
+  if (status === 'failed' && publish?.partial) return 'failed (partial)';
   if (orphaned && (status === 'running' || status === 'waiting')) return `${status}, but its process has died`;
   return request ? `${status} (${request} requested)` : status;
 }
@@ -19,8 +20,19 @@ export function wantedText({ rate }: Job): string {
   return /[x×]$/i.test(rate.setting) ? `${rate.setting} (${formatRate(rate.wanted)})` : formatRate(rate.wanted);
 }
 
+/** Where a job under way has got to. */
+export const positionText = ({ publish, progress, toRound }: Job) =>
+  publish?.unit === 'objects' ? `object ${progress?.round}/${publish.found}` : `round ${progress?.round}/${toRound}`;
+
 export function jobText(job: Job, suffix: string): string {
-  const { progress, counts, retry } = job;
+  const { failed = 0, failures = [] } = job.publish ?? {};
+  const unlisted = failed > failures.length ? [`... and ${failed - failures.length} more`] : [];
+  const listed = failures.map(({ key, reason }) => printable(`Failed: ${key}. ${reason}`));
+  return [jobFacts(job, suffix), ...listed, ...unlisted].join('\n');
+}
+
+function jobFacts(job: Job, suffix: string): string {
+  const { progress, counts, retry, publish } = job;
   const spent = Object.entries(job.timings).filter(([, seconds]) => seconds >= 0.05);
   const resumable = job.orphaned ? job.controls.includes('resume') : job.status === 'paused';
   const next = job.status === 'pending' ? 'start' : resumable && 'resume';
@@ -31,11 +43,14 @@ export function jobText(job: Job, suffix: string): string {
     Verdict: `${job.verdict}. ${job.reason}`,
     Round: job.round !== null && `${job.round}${job.round === job.toRound ? '' : ` (the target is ${job.toRound})`}`,
     Hash: job.hash,
+    Route: publish?.route,
+    Objects:
+      publish?.found != null && `${publish.found} found, ${publish.published} published, ${publish.failed} failed`,
     Output: job.output,
     Diff: job.diff && `${job.diff.outcome}: ${job.diff.report ?? job.diff.detail}`,
     Progress:
       progress &&
-      `${job.backend}, ${activityName(progress.activity)}, round ${progress.round}, ${Math.floor(progress.fraction * 100)}%`,
+      `${job.backend}, ${activityName(progress.activity)}, ${positionText(job)}, ${Math.floor(progress.fraction * 100)}%`,
     Rate: job.rate.achieved !== null && `${formatRate(job.rate.achieved)} achieved, ${wantedText(job)} wanted`,
     Time: spent.map(([activity, seconds]) => `${activityName(activity)} ${formatDuration(seconds * 1000)}`).join(', '),
     Bottleneck: job.bottleneck && activityName(job.bottleneck),

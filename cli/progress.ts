@@ -1,6 +1,6 @@
 import { formatDuration } from '../src/job/values.ts';
 import type { Job } from '../src/job/view.ts';
-import { formatRate, wantedText } from './job-text.ts';
+import { formatRate, positionText, wantedText } from './job-text.ts';
 import { printable } from './output.ts';
 
 /** Shows a job's progress on standard error. */
@@ -17,7 +17,7 @@ function barLine(job: Job, width: number): string {
   if (!progress) return 'planning';
   const left = progress.secondsLeft === null ? '' : `  ${formatDuration(progress.secondsLeft * 1000)} left`;
   const rates = `${formatRate(job.rate.achieved)} of ${wantedText(job)}`;
-  const text = ` ${job.backend}  round ${progress.round}/${job.toRound}  ${rates}${left}`;
+  const text = ` ${job.backend}  ${positionText(job)}  ${rates}${left}`;
   // The bar's width depends on the terminal alone, so that it does not jitter with the text.
   const cells = Math.max(8, Math.min(30, width - 76));
   const filled = Math.floor(progress.fraction * cells);
@@ -62,6 +62,9 @@ export function logLine(level: string, message: string, fields: object = {}): vo
   process.stderr.write(`${JSON.stringify({ time: new Date(), level, message, ...fields })}\n`);
 }
 
+const countsOf = ({ publish }: Job) =>
+  publish && { found: publish.found, published: publish.published, failed: publish.failed };
+
 function logReporter(): Reporter {
   const news = newsOf();
   let last = { key: '', at: 0 };
@@ -71,13 +74,15 @@ function logReporter(): Reporter {
     const { status, backend, sourceType, toRound, rate, standIn, progress } = job;
     const round = progress?.round ?? job.round;
     const fraction = progress?.fraction ?? (status === 'succeeded' ? 1 : undefined);
-    const fields = { status, backend, sourceType, round, toRound, progress: fraction };
+    const fields = { status, backend, sourceType, round, toRound, progress: fraction, ...countsOf(job) };
     logLine(level, message, { ...ids, ...fields, secondsLeft: progress?.secondsLeft, rate, standIn, ...outcome });
   };
   return {
     notice: (message) => logLine('info', message),
     update(job) {
-      const key = JSON.stringify([job.status, job.backend, job.checkpointRound, job.retry?.at]);
+      // A publish job's checkpoint moves many times a second.
+      const checkpoint = job.publish ? job.counts.segments : job.checkpointRound;
+      const key = JSON.stringify([job.status, job.backend, checkpoint, job.retry?.at]);
       if (key === last.key && Date.now() - last.at < LOG_EVERY_MS) return;
       last = { key, at: Date.now() };
       report(job, job.progress ? 'Progress' : 'Planning');

@@ -63,7 +63,7 @@ export async function readJob(flags: Flags, file: string | undefined, defaults: 
   if (file === undefined && !JOB_FLAGS.some((flag) => flags[flagName(flag)] !== undefined)) {
     throw invalid(
       'No job was given.',
-      'Name a job file, or give at least --state, --output, and --events or --blocks.',
+      'Name a job file, or give at least --state, --output, and --events or --blocks. To publish, give --route and a source.',
     );
   }
   if (flags.tools !== undefined && (flags.pcli ?? flags.applyBlocks) !== undefined) {
@@ -73,9 +73,11 @@ export async function readJob(flags: Flags, file: string | undefined, defaults: 
   const document = path === undefined ? {} : await readUserDocument(path);
   if (!isDocument(document))
     throw invalid(`${path} holds no job.`, 'It needs at least the keys source, state and output.');
-  // A target on the command line replaces the file's, of either kind.
+  // A target on the command line replaces the file's, of either kind, and so does a start.
   const { targetRound: _, targetTime: __, ...untargeted } = document;
   const retargeted = (flags.targetRound ?? flags.targetTime) !== undefined;
-  const given = { ...defaults, ...(retargeted ? untargeted : document) };
+  const given: Document = { ...defaults, ...(retargeted ? untargeted : document) };
+  if (isDocument(given.publish) && (flags.fromRound ?? flags.fromTime ?? flags.afterRound) !== undefined)
+    given.publish = { ...given.publish, fromRound: undefined, fromTime: undefined, afterRound: undefined };
   return resolvePaths(parseJob(withFlags(given, flags, JOB_FLAGS)), base);
 }

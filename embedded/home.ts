@@ -4,6 +4,7 @@ import { delimiter, join } from 'node:path';
 import { backendLookup } from '../src/backends/registry.ts';
 import { invalid } from '../src/job/errors.ts';
 import { EMBEDDED_TIMING } from '../src/job/timing.ts';
+import { routeFile } from '../src/publish/route-file.ts';
 import type { CoreServices, Log } from '../src/scheduler/services.ts';
 import { logsLocation } from '../src/storage/job-logs.ts';
 import { kindOf, resolveLocation } from '../src/storage/location.ts';
@@ -77,6 +78,7 @@ export function localCore(home: Home): CoreServices {
     toolchains: folderToolchains([...new Set([...home.toolchains, toolchainsFolder(home)])]),
     backend: backendLookup(home.backends),
     workspace: home.directory,
+    routes: routeFile(join(home.directory, 'routes.yaml')),
     timing: EMBEDDED_TIMING,
     log: fileLog(home.directory),
   };

@@ -5,6 +5,7 @@ import { cutAtTime, cutsAround, fileHolding, lastCompleteRound } from './cuts.ts
 import { Fallbacks } from './fallbacks.ts';
 import { FileIndex } from './file-index.ts';
 import { discoverLayout } from './layout.ts';
+import { originalsOf, signedThrough } from './originals.ts';
 import { checkStart } from './range.ts';
 import { spanOf, stage } from './stage.ts';
 import type { Stream, StreamKind } from './stream.ts';
@@ -81,5 +82,7 @@ export function openStream(kind: StreamKind, source: ReplaySource, fallbackSourc
       const span = await ask((view) => spanOf(view, range, options.continues));
       return stage(await own(), span, range, options, fallbacks);
     },
+    originals: async (range, continues = false) => originalsOf(await own(), range, continues),
+    signedThrough: async (round) => signedThrough(await own(), round),
   };
 }

@@ -10,8 +10,8 @@ import { checked, fromAnyCopy, type Parsed, parseFile, pathOf, readBytes, type S
 export interface Stageable extends Parsed {
   name: string;
   bytes: Buffer;
-  /** `bytes` differ from the source's. */
-  converted: boolean;
+  /** As the source has it. */
+  stored: Buffer;
   /** SHA-256 of the uncompressed content. */
   contentHash: Buffer;
 }
@@ -24,7 +24,7 @@ function prepare(file: StreamFile, stored: Buffer): Stageable {
     ...checked(file, parseFile(file.kind, pathOf(file), plain)),
     name: isBlock ? stagedBlockName(file.position, encoding === 'gzip') : basename(file.key),
     bytes: encoding === 'zstd' ? plain : stored,
-    converted: encoding === 'zstd',
+    stored,
     contentHash: hash('sha256', plain, 'buffer'),
   };
 }
@@ -34,9 +34,9 @@ export const readStageable = (file: StreamFile, fetched?: () => Promise<Buffer>)
   fromAnyCopy(file, async (copy) => prepare(copy, await (copy === file && fetched ? fetched() : readBytes(copy))));
 
 /** The tools only read their input, so a local file can be shared with them. */
-export async function place({ file, name, bytes, converted }: Stageable, directory: string): Promise<void> {
+export async function place({ file, name, bytes, stored }: Stageable, directory: string): Promise<void> {
   const path = join(directory, name);
-  if (file.source.kind === 'directory' && !converted) {
+  if (file.source.kind === 'directory' && bytes === stored) {
     try {
       return await link(await realpath(pathOf(file)), path);
     } catch {

@@ -13,7 +13,7 @@ import type { StreamView } from './stream-view.ts';
 import { Timeline } from './timeline.ts';
 
 /** Positions: where checking starts, the first and last file to stage, and the stream's last finished file. */
-interface Span {
+export interface Span {
   start: bigint;
   first: bigint;
   last: bigint;
@@ -38,7 +38,7 @@ async function anchorOf(view: StreamView, start: bigint): Promise<bigint> {
 }
 
 /** Files wait in their stored form, and are inflated one at a time, so that the bound in bytes holds. */
-async function* fetchFrom(view: StreamView, { start, last, end }: Span): AsyncGenerator<Pending<Stageable>> {
+export async function* fetchFrom(view: StreamView, { start, last, end }: Span): AsyncGenerator<Pending<Stageable>> {
   const files = view.index.range(start, end);
   for await (const { file, result } of readAhead(files, readBytes, { through: last + 1n })) {
     let parsed: Promise<Stageable> | undefined;

@@ -1,3 +1,4 @@
+import type { ReplaySource, StoredObject } from '../storage/source.ts';
 import type { StreamKind } from '../streams/facts.ts';
 
 export type { StreamKind };
@@ -59,6 +60,33 @@ export interface StagedInput {
   substitutions: { file: string; from: string; reason: string }[];
 }
 
+/** A checked stream file as it is stored. */
+export interface Original {
+  source: ReplaySource;
+  file: StoredObject & { bytes: Buffer };
+  signature?: StoredObject;
+  /** Its place in the stream. */
+  position: bigint;
+  /** The last round of the range that is complete with this file, and the consensus time that it adds and ends at. */
+  toRound: number;
+  consensusMs: number;
+  consensusTime?: string;
+  /** To the file before it. */
+  link?: 'verified' | 'unknown';
+  /** SHA-256 of its uncompressed content. */
+  contentHash: Buffer;
+}
+
+/** The stored files that hold a range, with their signature files. */
+export interface Originals {
+  /** As `Stream.survey`, but it counts signature files too. */
+  survey(options: { from?: Survey; maxFiles?: number }): Promise<Survey>;
+  /** In order, each signature ahead of its file. */
+  list(): AsyncIterable<StoredObject>;
+  /** Checks each file and every link. `after` is the position of the last file that an earlier call gave. */
+  read(after?: bigint): AsyncIterable<Original>;
+}
+
 /** One node's stream, addressed by round. It caches what it reads, so it is a view of one moment. */
 export interface Stream {
   readonly kind: StreamKind;
@@ -84,4 +112,8 @@ export interface Stream {
   survey(range: RoundRange, options?: { from?: Survey; maxFiles?: number }): Promise<Survey>;
   /** Fetches the range's files, and checks each one and every link. */
   stage(range: RoundRange, options: StageOptions): Promise<StagedInput>;
+  /** `continues`: the files of the rounds before the range are dealt with, and the link to them must hold. */
+  originals(range: RoundRange, continues?: boolean): Promise<Originals>;
+  /** The round itself, or an earlier one if it ends in the newest file, whose signature has yet to arrive. */
+  signedThrough(round: number): Promise<number>;
 }

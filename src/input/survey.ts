@@ -1,4 +1,5 @@
 import { ReplayError } from '../job/errors.ts';
+import type { StoredObject } from '../storage/source.ts';
 import { checkFileSize, REPLACE_FILE } from '../streams/damage.ts';
 import { EVENT_TAIL_BYTES, readEventTail } from '../streams/event-file.ts';
 import { missingBlocks } from './links.ts';
@@ -43,10 +44,18 @@ const lostFile = ({ location }: StreamView, { fromRound, toRound }: RoundRange) 
     REPLACE_FILE,
   );
 
+/** Other files to count than those that a tool reads: by their positions, and with what is stored beside each. */
+interface Scope {
+  start: bigint;
+  end: bigint;
+  companionOf(file: StreamFile): Promise<StoredObject | undefined>;
+}
+
 /** A cursor is the position of the last file counted, and that of the range's last file. */
-async function remaining(view: StreamView, range: RoundRange, cursor: string | undefined) {
+async function remaining(view: StreamView, range: RoundRange, cursor: string | undefined, scope?: Scope) {
   const [counted, end] = cursor?.split('-').map(BigInt) ?? [];
   if (counted !== undefined && end !== undefined) return { start: counted, end, counted };
+  if (scope) return { start: scope.start, end: scope.end };
   const { first, last } = await filesOfRange(view, range);
   return { start: first.position, end: last.position };
 }
@@ -55,9 +64,10 @@ export async function survey(
   view: StreamView,
   range: RoundRange,
   { from, maxFiles = Infinity }: { from?: Survey; maxFiles?: number },
+  scope?: Scope,
 ): Promise<Survey> {
   if (from?.files && from.cursor === undefined) return from;
-  const { start, end, counted } = await remaining(view, range, from?.cursor);
+  const { start, end, counted } = await remaining(view, range, from?.cursor, scope);
   const total: Survey = { files: from?.files ?? 0, bytes: from?.bytes ?? 0 };
   const stopAt = total.files + Math.max(1, maxFiles);
   let pauses: Interval[] = [];
@@ -77,8 +87,9 @@ export async function survey(
       pauses = [...pauses, { before, after: file, nanos: step }].sort((a, b) => b.nanos - a.nanos);
       pauses.splice(PAUSES_CHECKED);
     }
-    total.files++;
-    total.bytes += file.size;
+    const companion = scope && (await scope.companionOf(file));
+    total.files += companion ? 2 : 1;
+    total.bytes += file.size + (companion?.size ?? 0);
     if (total.files >= stopAt && file.position < end) {
       total.cursor = `${file.position}-${end}`;
       break;

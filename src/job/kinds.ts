@@ -1,5 +1,6 @@
 /** The mode, and the backend, of a job that sends stored files to a route. */
 export const PUBLISH = 'publish';
+export const NO_STATE = 'A publish job makes no state, so it has no state hash to check.';
 
 const REPLAY_ONLY = [
   ...['state', 'output', 'nodeId', 'expectedHash', 'pacing', 'tools', 'eventStream', 'blockStream'],

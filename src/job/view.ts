@@ -1,4 +1,7 @@
+import { type Publication, publicationOf } from './deliveries.ts';
 import type { Failure } from './errors.ts';
+import { NO_STATE, PUBLISH } from './kinds.ts';
+import { kindOf } from './location-kind.ts';
 import { countedFrom, dueAt, spentMs, stretchOf } from './pace.ts';
 import { rateOf, roundsPerSecond } from './rate.ts';
 import {
@@ -47,6 +50,8 @@ export interface Job {
   progress: { activity: Activity; round: number; fraction: number; secondsLeft: number | null } | null;
   /** Committed segments, tasks launched, and files taken from a fallback location. */
   counts: { segments: number; tasks: number; substitutions: number };
+  /** What a publish job has delivered. Null for a replay. */
+  publish: Publication | null;
   /** Seconds by activity. */
   timings: Record<Activity, number>;
   /** The activity that took longest, where the job fell short of the wanted rate or had no limit. */
@@ -67,10 +72,14 @@ export interface Job {
   spec: JobSpec;
 }
 
+/** An earlier job's outputs have no rounds. Only `progress` and `rate` count its objects in their place. */
+const NO_ROUNDS = { round: null, fromRound: null, toRound: null, checkpointRound: null };
+
 const iso = (ms: number) => new Date(ms).toISOString();
 const figure = (value: number | undefined) => (value === undefined ? null : Number(value.toPrecision(6)));
 
 function verdictOf(job: JobRecord): { verdict: Verdict; reason: string } {
+  if (job.spec.publish) return { verdict: 'unverified', reason: NO_STATE };
   const last = job.divergence ?? (job.status === 'succeeded' ? job.lastSegment : undefined);
   const verdict = last?.verdict ?? 'unverified';
   const reason = last?.reason ?? 'The job has not reached its target.';
@@ -150,6 +159,7 @@ export function viewOf(job: JobRecord, now: number, orphaned = false): Job {
     sourceType: range ? sourceTypeOf(spec, range) : null,
     progress,
     counts: { segments: job.segments, tasks: job.fence, substitutions: job.substituted },
+    publish: publicationOf(job),
     timings: Object.fromEntries(seconds),
     bottleneck,
     retry: retrying ? { at: iso(retrying), failures: job.failures, error } : null,
@@ -163,5 +173,6 @@ export function viewOf(job: JobRecord, now: number, orphaned = false): Job {
     createdAt: iso(job.createdAt),
     endedAt: job.endedAt === undefined ? null : iso(job.endedAt),
     spec,
+    ...(plan?.outputs && { ...NO_ROUNDS, backend: PUBLISH, sourceType: kindOf(plan.outputs.location) }),
   };
 }

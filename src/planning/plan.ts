@@ -1,14 +1,17 @@
 import { nativeRateFor } from '../backends/block-stream.ts';
 import { type BackendLookup, BUILT_IN } from '../backends/registry.ts';
 import { invalid, ReplayError } from '../job/errors.ts';
+import { PUBLISH } from '../job/kinds.ts';
 import { rateOf, roundsPerSecond } from '../job/rate.ts';
 import { type Plan, type PlannedRange, roundsIn } from '../job/record.ts';
-import { type JobSpec, replaySpec } from '../job/spec.ts';
+import type { JobSpec } from '../job/spec.ts';
+import { outlinePublish } from '../publish/plan.ts';
 import type { Routes } from '../publish/routes.ts';
 import { openStore } from '../storage/open.ts';
 import { checkOutputFree } from '../storage/publish-state.ts';
 import { readObject } from '../storage/read-object.ts';
 import { measureState } from '../storage/state-files.ts';
+import type { Jobs } from '../store/jobs.ts';
 import type { StateMetadata } from '../streams/state-metadata.ts';
 import type { Toolchains } from '../toolchains/catalog.ts';
 import { readBootstrap } from './bootstrap.ts';
@@ -19,6 +22,7 @@ import { assertNamedToolchainFits, chooseTools, cutAtUpgrades, type ToolChoice }
 import { assertAhead, type Leg, Router } from './route.ts';
 
 export interface PlanningServices {
+  jobs: Jobs;
   toolchains: Toolchains;
   backend: BackendLookup;
   /** Where checkpoints and logs are kept. */
@@ -140,7 +144,8 @@ export async function outlinePlan(
   streams: Streams,
   options: PlanOptions = {},
 ) {
-  const { spec, reference } = await withReference(replaySpec(job));
+  if (job.publish) return outlinePublish(services, job, streams, options.recurring);
+  const { spec, reference } = await withReference(job);
   assertInputsSafe(spec, services.workspace);
   const forced = spec.mode === 'auto' ? undefined : await services.backend(spec.mode);
   const source = openStore(spec.state, spec.storage);
@@ -200,6 +205,13 @@ export async function outlinePlan(
   return plan;
 }
 
+async function surveyRange(streams: Streams, range: PlannedRange, maxFiles: number) {
+  const stream = streamFor(streams, range.stream);
+  const options = { from: range.survey, maxFiles };
+  if (range.backend !== PUBLISH) return stream.survey(range, options);
+  return (await stream.originals(range, range.continues)).survey(options);
+}
+
 /** Lists about `maxFiles` more of the plan's files, checking names and numbers. Repeat until `isPlanned`. */
 export async function surveyPlan(plan: Plan, streams: Streams, maxFiles: number): Promise<Plan> {
   const ranges: PlannedRange[] = [];
@@ -207,7 +219,7 @@ export async function surveyPlan(plan: Plan, streams: Streams, maxFiles: number)
   for (const range of plan.ranges) {
     const from = range.survey;
     const skip = left <= 0 || (from && from.cursor === undefined);
-    const survey = skip ? from : await streamFor(streams, range.stream).survey(range, { from, maxFiles: left });
+    const survey = skip ? from : await surveyRange(streams, range, left);
     left -= (survey?.files ?? 0) - (from?.files ?? 0);
     ranges.push({ ...range, survey });
   }

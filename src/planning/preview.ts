@@ -1,8 +1,10 @@
+import type { Publication } from '../job/deliveries.ts';
 import { invalid } from '../job/errors.ts';
 import { stretchOf } from '../job/pace.ts';
 import { pacedMs, rateOf } from '../job/rate.ts';
 import { cutoverOf, type Plan, roundsIn } from '../job/record.ts';
 import type { JobSpec } from '../job/spec.ts';
+import { previewPublish } from '../publish/preview.ts';
 import { type Streams, streamFor } from './locations.ts';
 import { ASSUMED_ROUNDS_PER_SECOND, isBatch, nextSegment, segmentLength } from './segments.ts';
 
@@ -24,8 +26,12 @@ export interface JobPlan {
   toRound: number;
   /** The first round from blocks, where the job replays both streams. */
   cutoverRound: number | null;
-  state: { round: number; hash: string | null; release: string | null; bytes: number };
+  /** Null for a publish job. */
+  state: { round: number; hash: string | null; release: string | null; bytes: number } | null;
+  /** Where the final state lands, or where a publish job's route leads. */
   output: string;
+  /** What a publish job would send, with its first keys in order. */
+  publish: (Pick<Publication, 'route' | 'unit'> & { found: number; firstKeys: string[] }) | null;
   segments: PlannedSegment[];
   files: number;
   bytes: number;
@@ -36,6 +42,7 @@ export interface JobPlan {
 
 /** Cuts a whole plan into segments, as the worker would before it has timed any. Needs the plan's survey. */
 export async function previewPlan(plan: Plan, spec: JobSpec, streams: Streams, billed: boolean): Promise<JobPlan> {
+  if (spec.publish) return previewPublish(plan, spec, streams);
   const segments: PlannedSegment[] = [];
   for (const range of plan.ranges) {
     const stream = streamFor(streams, range.stream);
@@ -63,6 +70,7 @@ export async function previewPlan(plan: Plan, spec: JobSpec, streams: Streams, b
     cutoverRound: cutoverOf(plan),
     state: { ...plan.state, hash: plan.state.hash ?? null, release: plan.state.release ?? null },
     output: `${spec.output}/${plan.toRound}`,
+    publish: null,
     segments,
     files: total('files'),
     bytes: total('bytes'),

@@ -1,0 +1,87 @@
+import { hash } from 'node:crypto';
+import { invalid, ReplayError } from '../job/errors.ts';
+import type { JobRecord, PlannedOutputs } from '../job/record.ts';
+import type { PublishSpec } from '../job/spec.ts';
+import { logsLocation } from '../storage/job-logs.ts';
+import { isPathSafe, listAll } from '../storage/keys.ts';
+import { openStore } from '../storage/open.ts';
+import type { StoredObject } from '../storage/source.ts';
+import { METADATA_FILE } from '../streams/state-metadata.ts';
+import type { Unit } from './cargo.ts';
+
+type Selection = Omit<PlannedOutputs, 'files' | 'bytes' | 'digest'>;
+
+/** Notes about other files: sidecars, the orchestrator's own log, and the markers of unfinished work. */
+const SIDECAR = /(\.metadata\.json|(^|\/)events\.jsonl)$|(^|\/)\.hiero-replay-/;
+
+const digestOf = (objects: StoredObject[]) => hash('sha256', JSON.stringify(objects));
+const completes = ({ folder }: Selection, key: string) => key === `${folder}/${METADATA_FILE}`;
+
+function locationOf(job: JobRecord, stage: NonNullable<PublishSpec['source']['stage']>, workspace: string): string {
+  if (job.endedAt === undefined) {
+    throw invalid(`Job ${job.id} is ${job.status}, so its outputs are not final.`, 'Publish them once it has ended.');
+  }
+  const state = job.spec.publish ? undefined : job.output;
+  const stages = {
+    state: job.divergence ? undefined : state,
+    diverged: job.divergence && state,
+    logs: job.fence > 0 && !job.spec.publish ? logsLocation(workspace, job.id) : undefined,
+  };
+  const location = stages[stage];
+  if (location) return location;
+  const others = Object.entries(stages).flatMap(([name, present]) => (present ? name : []));
+  throw new ReplayError(
+    'SOURCE_MISSING',
+    `Job ${job.id}, which has ${job.status === 'cancelled' ? 'been cancelled' : job.status}, has no stage "${stage}".`,
+    others.length > 0 ? `Set source.stage to ${others.join(' or ')}.` : 'It has no outputs. Name another job.',
+  );
+}
+
+/** In the order of their keys, except that a state's metadata comes last: a reader takes it for the whole state. */
+export async function listOutputs(selection: Selection): Promise<StoredObject[]> {
+  const { location, folder, path, storage } = selection;
+  const root = path ? `${folder}/${path}` : folder;
+  return (await listAll(openStore(location, storage), path ? root : `${root}/`))
+    .filter(({ key }) => (key === root || key.startsWith(`${root}/`)) && !SIDECAR.test(key))
+    .sort((a, b) => Number(completes(selection, a.key)) - Number(completes(selection, b.key)));
+}
+
+/** Finds what a stage of an earlier job holds. */
+export async function planOutputs(spec: PublishSpec, earlier: JobRecord, workspace: string): Promise<PlannedOutputs> {
+  const { stage = 'state' } = spec.source;
+  const path = spec.source.path?.replace(/^\.\/|\/+$/g, '');
+  if (path !== undefined && !isPathSafe(path)) {
+    throw invalid(`source.path is "${spec.source.path}".`, 'Give a path inside the stage, such as data/state.');
+  }
+  const whole = locationOf(earlier, stage, workspace);
+  const cut = whole.lastIndexOf('/');
+  const storage = stage === 'logs' ? undefined : (spec.storage ?? earlier.spec.storage);
+  const selection = { location: whole.slice(0, cut) || '/', folder: whole.slice(cut + 1), path, storage };
+  const objects = await listOutputs(selection);
+  if (objects.length === 0) {
+    throw new ReplayError(
+      'SOURCE_MISSING',
+      `There is nothing to publish at ${path ? `${whole}/${path}` : whole}.`,
+      path ? 'Correct source.path: it names a whole file or folder.' : 'Put the files back, or run that job again.',
+    );
+  }
+  const bytes = objects.reduce((sum, { size }) => sum + size, 0);
+  return { ...selection, files: objects.length, bytes, digest: digestOf(objects) };
+}
+
+/** Outputs have no rounds, so each object counts as one. */
+export async function* outputUnits(outputs: PlannedOutputs, done: number): AsyncGenerator<Unit> {
+  const objects = await listOutputs(outputs);
+  if (digestOf(objects) !== outputs.digest) {
+    throw new ReplayError(
+      'INPUT_CORRUPT',
+      `The files in ${outputs.location}/${outputs.folder} have changed since the job was planned.`,
+      'Put them back and resume the job, or run a new job.',
+    );
+  }
+  const source = openStore(outputs.location, outputs.storage);
+  for (const [at, object] of objects.slice(done).entries()) {
+    const parcel = { ...object, source, completes: completes(outputs, object.key) };
+    yield { round: done + at + 1, ref: '', parcels: [parcel], consensusMs: 0, digest: JSON.stringify(object) };
+  }
+}

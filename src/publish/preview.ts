@@ -1,0 +1,48 @@
+import { foundIn, unitOf } from '../job/deliveries.ts';
+import { PUBLISH } from '../job/kinds.ts';
+import { stretchOf } from '../job/pace.ts';
+import { pacedMs, rateOf } from '../job/rate.ts';
+import { cutoverOf, type Plan } from '../job/record.ts';
+import type { PublishSpec } from '../job/spec.ts';
+import { type Streams, streamFor } from '../planning/locations.ts';
+import type { JobPlan } from '../planning/preview.ts';
+import type { StoredObject } from '../storage/source.ts';
+import { listOutputs } from './outputs.ts';
+
+const KEYS_SHOWN = 20;
+/** Objects go out one after another, and a request to a bucket or a queue takes some tens of milliseconds. */
+const ASSUMED_OBJECTS_PER_SECOND = 25;
+
+async function* objectsOf({ outputs, ranges }: Plan, streams: Streams): AsyncGenerator<StoredObject> {
+  if (outputs) yield* await listOutputs(outputs);
+  for (const range of ranges) yield* (await streamFor(streams, range.stream).originals(range, range.continues)).list();
+}
+
+/** What a publish job would send. It has a segment for each stream, as its checkpoints follow the clock. */
+export async function previewPublish(plan: Plan, spec: PublishSpec, streams: Streams): Promise<JobPlan> {
+  const keys: string[] = [];
+  for await (const { key } of objectsOf(plan, streams)) if (keys.push(key) === KEYS_SHOWN) break;
+  const parts = plan.outputs ? [{ ...plan, survey: plan.outputs }] : plan.ranges;
+  const segments = parts.map(({ fromRound, toRound, survey }) => ({
+    ...{ backend: PUBLISH, fromRound, toRound, toolchain: null },
+    ...{ files: survey?.files ?? 0, bytes: survey?.bytes ?? 0 },
+  }));
+  const found = foundIn(plan);
+  const rate = rateOf(spec.rate);
+  return {
+    fromRound: plan.fromRound,
+    toRound: plan.toRound,
+    cutoverRound: cutoverOf(plan),
+    state: null,
+    output: plan.destination ?? '',
+    publish: { route: spec.publish.route, unit: unitOf(spec), found, firstKeys: keys },
+    segments,
+    files: found,
+    bytes: segments.reduce((sum, { bytes }) => sum + bytes, 0),
+    duration:
+      rate.kind === 'max'
+        ? { seconds: found / ASSUMED_OBJECTS_PER_SECOND, basis: 'assumed-speed' }
+        : { seconds: pacedMs(rate, stretchOf(plan)) / 1000, basis: 'rate' },
+    warnings: plan.warnings,
+  };
+}
