@@ -35,6 +35,12 @@ export async function startOf({ publish }: PublishSpec, streams: Streams): Promi
   return fromRound ?? (fromTime ? roundAfterTime(streams, fromTime) : firstRoundOf(streams));
 }
 
+/** The job that goes on from a schedule's cursor. Before there is one, the job's own start holds. */
+export function continuing(spec: PublishSpec, afterRound: number | undefined): PublishSpec {
+  if (afterRound === undefined) return spec;
+  return { ...spec, publish: { ...spec.publish, fromRound: undefined, fromTime: undefined, afterRound } };
+}
+
 /** Files go out whole, so a range that starts or ends inside a block takes in that block. */
 async function widened(leg: Leg, { publish }: PublishSpec, warnings: string[]): Promise<Leg> {
   const { stream } = leg;
