@@ -43,6 +43,8 @@ export const failure = describing<Failure>()(
   z.object({ code: z.enum(Object.keys(EXIT_CODES) as ErrorCode[]), message: string, hint: string }),
 );
 
+const publishing = { route: string, unit: z.enum(['rounds', 'objects']) };
+
 export const next = string.nullable().describe('Give this as `after` for the next page; null on the last');
 
 export const job = describing<Job>()(
@@ -67,6 +69,13 @@ export const job = describing<Job>()(
     sourceType: z.enum(['directory', 's3', 'gs']).nullable(),
     progress: z.object({ activity, round: whole, fraction: number, secondsLeft: number.nullable() }).nullable(),
     counts: z.object({ segments: whole, tasks: whole, substitutions: whole }),
+    publish: z
+      .object({
+        ...publishing,
+        ...{ found: whole.nullable(), published: whole, failed: whole, partial: boolean },
+        failures: z.array(z.object({ key: string, reason: string })),
+      })
+      .nullable(),
     timings: z.record(activity, number).describe('Seconds by activity'),
     bottleneck: activity.nullable(),
     retry: z.object({ at: time, failures: whole, error: failure }).nullable(),
@@ -129,8 +138,9 @@ export const plan = describing<JobPlan>()(
   z.object({
     ...range,
     cutoverRound: whole.nullable(),
-    state: z.object({ round: whole, hash: string.nullable(), release: string.nullable(), bytes: whole }),
+    state: z.object({ round: whole, hash: string.nullable(), release: string.nullable(), bytes: whole }).nullable(),
     output: string,
+    publish: z.object({ ...publishing, found: whole, firstKeys: strings }).nullable(),
     segments: z.array(z.object({ backend: string, ...range, toolchain: string.nullable(), ...size })),
     ...size,
     duration: z.object({ seconds: number, basis: z.enum(['rate', 'assumed-speed']) }),
