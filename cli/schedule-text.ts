@@ -30,8 +30,10 @@ export function scheduleText(schedule: Schedule, suffix: string): string {
     Schedule: schedule.origin === 'config' ? `${name} (from the config file)` : name,
     Status: statusText(schedule),
     Fires: `${whenText(definition)}; overlap: ${definition.overlap}`,
-    Cursor: !definition.repeat && (cursor ? `round ${cursor.round}, ${cursor.state}` : `at ${definition.job.state}`),
-    Repeats: definition.repeat && `from ${definition.job.state}`,
+    Cursor:
+      !definition.repeat &&
+      (cursor ? `round ${cursor.round}, ${cursor.state}` : `at ${definition.job.state ?? 'the start'}`),
+    Repeats: definition.repeat && `from ${definition.job.state ?? 'the start'}`,
     Lag: lagSeconds !== null && formatDuration(lagSeconds * 1000),
     Job: job && `${job.id}, ${job.status}${schedule.queued ? '; one firing is queued' : ''}`,
     [late ? 'Late' : 'Waiting']: waiting && !failure && `since ${waiting.since}. ${waiting.detail}`,

@@ -20,7 +20,7 @@ const priceTable = ({ items }: Price) =>
   ]);
 
 function planText(plan: JobPlan, price: Price, onAws: boolean): string {
-  const { state, segments, duration } = plan;
+  const { state, publish, segments, duration } = plan;
   const rows = segments.slice(0, SEGMENTS_SHOWN).map((segment) => {
     const { backend, fromRound, toRound, files, bytes, toolchain } = segment;
     return [backend, fromRound, toRound, files, formatBytes(bytes), toolchain];
@@ -31,11 +31,14 @@ function planText(plan: JobPlan, price: Price, onAws: boolean): string {
       State:
         state &&
         `round ${state.round}, ${state.release ? `release ${state.release}, ` : ''}${formatBytes(state.bytes)}`,
-      Rounds: `${plan.fromRound} to ${plan.toRound}`,
+      Route: publish?.route,
+      Rounds: publish?.unit !== 'objects' && `${plan.fromRound} to ${plan.toRound}`,
       Cutover: plan.cutoverRound && `round ${plan.cutoverRound}`,
       Input: `${plan.files} files, ${formatBytes(plan.bytes)}`,
       Duration:
-        duration.basis === 'rate' ? `at least ${time}` : `roughly ${time} at an assumed speed, plus loading and saving`,
+        duration.basis === 'rate'
+          ? `at least ${time}`
+          : `roughly ${time} at an assumed speed${state ? ', plus loading and saving' : ''}`,
       Output: plan.output,
       [onAws ? 'Price' : 'On AWS']: priceText(price),
     }),
@@ -43,6 +46,9 @@ function planText(plan: JobPlan, price: Price, onAws: boolean): string {
     columns([['BACKEND', 'FROM', 'TO', 'FILES', 'SIZE', 'TOOLCHAIN'], ...rows]),
     ...(segments.length > rows.length
       ? [`... and ${segments.length - rows.length} more segments; --json lists them all`]
+      : []),
+    ...(publish
+      ? ['', publish.found > publish.firstKeys.length ? 'The first keys:' : 'Keys:', ...publish.firstKeys]
       : []),
     ...(onAws ? ['', priceTable(price)] : []),
     ...(plan.warnings.length > 0 ? ['', ...warningLines(plan.warnings)] : []),

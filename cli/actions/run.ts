@@ -68,6 +68,7 @@ const submission = (flags: Flags) => ({
 });
 
 export const run: Action = async (flags, file) => {
+  if (flags.dryRun) return (await import('./plan.ts')).plan(flags, file);
   const spec = await readJob(flags, file);
   return attend(flags, async ({ scheduler }) => {
     const job = await scheduler.submit(spec, submission(flags));

@@ -66,7 +66,10 @@ export const remove: Action = async (flags, name = '') => {
   const { cursor, job } = schedule;
   const lines = [
     `Schedule ${schedule.name} was removed.`,
-    cursor && `Its last good state is ${cursor.state}.`,
+    cursor &&
+      (schedule.definition.job.publish
+        ? `It has published through round ${cursor.round}.`
+        : `Its last good state is ${cursor.state}.`),
     job?.status !== 'failed' && job && `Its job goes on. To stop it: hiero-replay jobs cancel ${job.id}${suffix}`,
   ];
   return { data: { ...schedule, status: 'removed' }, text: lines.filter(Boolean).join('\n') };

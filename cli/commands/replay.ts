@@ -18,6 +18,7 @@ export function addReplayCommands(program: Command): void {
   const run = identifiesJob(program.command('run').description('run a job, and follow it to its end')).option(
     ...DETACH,
   );
+  run.option('--dry-run', 'only show the plan; starts nothing, writes nothing');
   lazily(takesJob(run), async () => (await import('../actions/run.ts')).run);
 
   const verify = program

@@ -61,6 +61,8 @@ function problemOf(schedule: z.output<typeof fields>): string | undefined {
   if (at && minRounds) return 'fires only once, so minRounds does not apply';
   if (maxDelay && !minRounds) return 'has maxDelay, which applies only with minRounds';
   if (onArrival && overlap !== 'queue') return 'fires on arrival, so its overlap can only be queue';
+  if (job.publish && schedule.keep) return 'publishes, so it writes no states for keep to delete';
+  if (job.source.job && !repeat) return "publishes an earlier job's outputs, which have no cursor, so it needs repeat";
   if (!repeat && job.allowMidBlock) return 'follows a cursor, which cannot go on from the torn state of allowMidBlock';
   if (!repeat && job.referenceState) return 'follows a cursor, so referenceState does not apply';
   if (!repeat && job.expectedHash && job.targetRound === undefined && !job.targetTime) {

@@ -1,3 +1,4 @@
+import { isPartial } from '../job/deliveries.ts';
 import { asReplayError, type Failure } from '../job/errors.ts';
 import type { JobRecord } from '../job/record.ts';
 import { traceparentOf } from '../job/trace.ts';
@@ -28,6 +29,8 @@ class Holder {
     const job = await this.#services.jobs.find(this.#lease.jobId);
     if (!job) return this.#create();
     if (job.status === 'succeeded') return this.#succeeded(job);
+    // With skipErrors, what could not be published must not hold up what comes after it.
+    if (job.status === 'failed' && isPartial(job)) return this.#succeeded(job, job.error);
     if (job.status === 'cancelled') return this.#release('cancelled');
     return job.status === 'failed' ? this.#failed(job, cue) : this.#unfinished(job);
   }
@@ -62,12 +65,14 @@ class Holder {
     }
   }
 
-  async #succeeded({ id, output, plan, lastSegment }: JobRecord) {
+  async #succeeded({ id, spec, plan, output = plan?.destination, lastSegment }: JobRecord, skipped?: Failure) {
     if (!output || !plan) return this.#release('succeeded');
     const { hash, consensusTime } = lastSegment ?? {};
     const state = { location: output, round: plan.toRound, hash, consensusTime, jobId: id };
-    await noteState(this.#services, this.#seen, state);
-    return this.#release('succeeded', `Rounds ${plan.fromRound} to ${plan.toRound}.`, (record, lease) => {
+    // Retention may delete what is noted, and a route is not the schedule's to delete.
+    if (!spec.publish) await noteState(this.#services, this.#seen, state);
+    const detail = skipped?.message ?? `${plan.outputs ? 'Objects' : 'Rounds'} ${plan.fromRound} to ${plan.toRound}.`;
+    return this.#release(skipped ? 'failed' : 'succeeded', detail, (record, lease) => {
       const follows = !record.definition.repeat && lease.lineage === record.lineage;
       return { ...record, cursor: follows ? state : record.cursor, failure: undefined };
     });

@@ -1,9 +1,10 @@
 import { asReplayError, type Failure, ReplayError } from '../job/errors.ts';
-import { type JobSpec, replaySpec } from '../job/spec.ts';
+import type { JobSpec } from '../job/spec.ts';
 import { readBootstrap } from '../planning/bootstrap.ts';
 import { roundAtTime, settleTarget } from '../planning/boundaries.ts';
 import { type Streams, streamsOf } from '../planning/locations.ts';
 import { type Leg, Router } from '../planning/route.ts';
+import { continuing, startOf } from '../publish/plan.ts';
 import type { CoreServices } from '../scheduler/services.ts';
 import { openStore } from '../storage/open.ts';
 import type { ScheduleRecord } from './record.ts';
@@ -41,7 +42,7 @@ async function holeIn(leg: Leg): Promise<string | undefined> {
 async function beyond(services: CoreServices, job: JobSpec, round: number, mustReach: boolean): Promise<Look> {
   const fromRound = round + 1;
   const all = streamsOf(job);
-  const only = job.mode === 'auto' ? undefined : (await services.backend(job.mode)).stream;
+  const only = job.mode === 'auto' || job.publish ? undefined : (await services.backend(job.mode)).stream;
   const streams = only ? { [only]: all[only] } : all;
   const target = await targetOf(job, streams, fromRound);
   if (target <= round) return { kind: 'target-reached', detail: `The target, round ${target}, has been reached.` };
@@ -53,7 +54,9 @@ async function beyond(services: CoreServices, job: JobSpec, round: number, mustR
   if (last.toRound >= target) return { kind: 'rounds', rounds: target - round, spec: job, final: true };
   // The job's range is fixed here, so that a retry repeats that range and no other.
   const open = { ...job, targetRound: undefined, targetTime: undefined, expectedHash: undefined };
-  const { toRound } = await settleTarget(last, open);
+  const settled = (await settleTarget(last, open)).toRound;
+  const toRound = job.publish ? await last.stream.signedThrough(settled) : settled;
+  if (toRound <= round) return { kind: 'nothing-new', detail: 'The newest file has no signature yet.' };
   const hole = await holeIn({ ...last, toRound });
   return { kind: 'rounds', rounds: toRound - round, spec: { ...open, targetRound: toRound }, final: false, hole };
 }
@@ -63,12 +66,15 @@ export async function lookAtInput(services: CoreServices, { definition, cursor }
   const { job, at } = definition;
   let round = cursor?.round;
   try {
-    round ??= (await readBootstrap(openStore(replaySpec(job).state, job.storage))).round;
+    round ??= job.publish
+      ? (await startOf(job, streamsOf(job))) - 1
+      : (await readBootstrap(openStore(job.state, job.storage))).round;
     // A one-shot has no later firing to make up the rest.
     const mustReach = at !== undefined && (job.targetRound ?? job.targetTime) !== undefined;
-    return await beyond(services, { ...job, state: cursor?.location ?? replaySpec(job).state }, round, mustReach);
+    const next = job.publish ? continuing(job, cursor?.round) : { ...job, state: cursor?.location ?? job.state };
+    return await beyond(services, next, round, mustReach);
   } catch (thrown) {
-    if (round !== undefined && isNotYet(thrown)) {
+    if ((round !== undefined || job.publish) && isNotYet(thrown)) {
       // Here the wait may be for a decision, not for input.
       const undecided = job.source.events && job.source.blocks && job.source.cutoverRound === undefined;
       return { kind: 'nothing-new', detail: undecided ? `${thrown.message} ${thrown.hint}` : thrown.message };

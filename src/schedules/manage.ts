@@ -13,6 +13,7 @@ import { eventBridgeTiming, timedInput } from './triggers.ts';
 const plain = (value: unknown) => JSON.parse(JSON.stringify(value));
 const differ = (a: unknown, b: unknown) => !isDeepStrictEqual(plain(a), plain(b));
 const whenOf = ({ cron, every, at, timeZone }: ScheduleDefinition) => ({ cron, every, at, timeZone });
+const originOf = ({ job }: ScheduleDefinition) => ({ state: job.state, ...job.publish, skipErrors: undefined });
 
 const ownedByConfig = (name: string) =>
   conflict(
@@ -30,7 +31,7 @@ function fresh(definition: ScheduleDefinition, origin: ScheduleRecord['origin'],
 function redefined(record: ScheduleRecord, definition: ScheduleDefinition, now: number): ScheduleRecord {
   const old = record.definition;
   if (!differ(old, definition)) return record;
-  const restarts = old.job.state !== definition.job.state || Boolean(old.repeat) !== Boolean(definition.repeat);
+  const restarts = differ(originOf(old), originOf(definition)) || Boolean(old.repeat) !== Boolean(definition.repeat);
   const edited = restarts || differ(old.job, definition.job);
   return {
     ...record,

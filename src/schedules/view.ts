@@ -69,7 +69,7 @@ export const eventView = ({ at, firing, outcome, reason, detail, jobId }: Histor
 function warningsOf({ definition: { job, repeat, at, overlap }, cursor }: ScheduleRecord): string[] {
   const warnings = [];
   const pastEvents = job.mode === 'block-stream' || (cursor?.round ?? 0) + 1 >= (job.source.cutoverRound ?? Infinity);
-  if (job.source.events && !pastEvents && !repeat && !at) {
+  if (job.source.events && !job.publish && !pastEvents && !repeat && !at) {
     warnings.push(
       'Each firing cuts the event replay. The Hedera app loses the node fees that it holds in memory at each cut, so balances and hash can differ from an uncut replay.',
     );

@@ -2,6 +2,7 @@ import { mkdir, readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { asReplayError, ReplayError } from '../job/errors.ts';
 import type { WorkerReport } from '../job/record.ts';
+import { runPublish } from '../publish/publisher.ts';
 import { type CoreServices, logFields } from '../scheduler/services.ts';
 import { type Assignment, Lease, Stop } from './lease.ts';
 import { Replay } from './replay.ts';
@@ -25,7 +26,8 @@ async function work(services: CoreServices, lease: Lease, scratch: string): Prom
   const earlier = (await readdir(join(scratch, id))).filter((name) => Number(name) < lease.fence);
   await Promise.allSettled(earlier.map((name) => remove(join(scratch, id, name))));
   try {
-    await new Replay(services, lease, plan, directory).run();
+    if (spec.publish) await runPublish(services, lease, spec, plan, directory);
+    else await new Replay(services, lease, plan, directory).run();
   } finally {
     // Before the report: on a full disk, this is what makes room to store it.
     await remove(directory).catch(() => {});
