@@ -31,7 +31,7 @@ export interface JobPlan {
   /** Where the final state lands, or where a publish job's route leads. */
   output: string;
   /** What a publish job would send, with its first keys in order. */
-  publish: (Pick<Publication, 'route' | 'unit'> & { found: number; firstKeys: string[] }) | null;
+  publish: { route: string; unit: Publication['unit']; found: number; firstKeys: string[] } | null;
   segments: PlannedSegment[];
   files: number;
   bytes: number;
