@@ -2,6 +2,7 @@
 import { Command, CommanderError } from 'commander';
 import manifest from '../package.json' with { type: 'json' };
 import { asReplayError, invalid } from '../src/job/errors.ts';
+import { addCoverageCommand } from './commands/coverage.ts';
 import { addDeadLettersCommands } from './commands/dead-letters.ts';
 import { addJobsCommands } from './commands/jobs.ts';
 import { addReplayCommands } from './commands/replay.ts';
@@ -31,6 +32,7 @@ addDeadLettersCommands(program);
 addSchedulesCommands(program);
 addServeCommand(program);
 addToolsCommands(program);
+addCoverageCommand(program);
 
 function usageError({ code, message }: CommanderError) {
   const reason =
