@@ -4,6 +4,7 @@ import manifest from '../package.json' with { type: 'json' };
 import { asReplayError, invalid } from '../src/job/errors.ts';
 import { addCoverageCommand } from './commands/coverage.ts';
 import { addDeadLettersCommands } from './commands/dead-letters.ts';
+import { addDifferentialCommands } from './commands/differential.ts';
 import { addJobsCommands } from './commands/jobs.ts';
 import { addReplayCommands } from './commands/replay.ts';
 import { addSchedulesCommands } from './commands/schedules.ts';
@@ -33,6 +34,7 @@ addSchedulesCommands(program);
 addServeCommand(program);
 addToolsCommands(program);
 addCoverageCommand(program);
+addDifferentialCommands(program);
 
 function usageError({ code, message }: CommanderError) {
   const reason =
