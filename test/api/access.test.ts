@@ -85,6 +85,7 @@ describe.each([
       [{ source: { blocks, fallbacks: { blocks: [outside] } } }, /^source.fallbacks is/],
       [{ source: { blocks, events: outside } }, /^source.events is/],
       [{ eventStream: { config: join(outside, 'settings.txt') } }, /^eventStream.config is/],
+      [{ referenceState: outside }, /^referenceState is/],
       [{ eventStream: { files: outside } }, /^eventStream.files is/],
       [{ output: join(history, 'new') }, /may not write/],
       [{ output: join(api.output, 'link/new/deeper') }, /may not write/],

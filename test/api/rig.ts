@@ -9,6 +9,7 @@ import { routeOf } from '../../api/operation.ts';
 import { OPERATIONS } from '../../api/operations/index.ts';
 import { schedulerOn } from '../../src/scheduler/scheduler.ts';
 import { createRig } from '../schedules/rig.ts';
+import { until } from '../support/cli.ts';
 import { addToolchain } from '../toolchains/support.ts';
 
 export const TOKEN = 'token-of-the-tests';
@@ -84,3 +85,10 @@ export const refusal = (status, message) => ({
   status,
   body: { error: { code: 'INVALID_CONFIG', message: expect.stringMatching(message) } },
 });
+
+/** Waits for a started `serve`, and gives a client of it, with the log `line` that announced it. */
+export async function listening({ child, seen }, token = undefined) {
+  onTestFinished(() => void child.kill('SIGKILL'));
+  const line = JSON.parse(await until(() => /^.*"Listening".*\n/m.exec(seen.stderr)?.[0]));
+  return { ...clientOf(line.port, token ?? line.token), line };
+}
