@@ -6,6 +6,7 @@ import { addCoverageCommand } from './commands/coverage.ts';
 import { addDeadLettersCommands } from './commands/dead-letters.ts';
 import { addDifferentialCommands } from './commands/differential.ts';
 import { addJobsCommands } from './commands/jobs.ts';
+import { addPipelinesCommands } from './commands/pipelines.ts';
 import { addReplayCommands } from './commands/replay.ts';
 import { addSchedulesCommands } from './commands/schedules.ts';
 import { addServeCommand } from './commands/serve.ts';
@@ -35,6 +36,7 @@ addServeCommand(program);
 addToolsCommands(program);
 addCoverageCommand(program);
 addDifferentialCommands(program);
+addPipelinesCommands(program);
 
 function usageError({ code, message }: CommanderError) {
   const reason =
