@@ -22,6 +22,7 @@ export function awsCore(
       for (const observe of observers) await observe(job, before);
     }),
     toolchains: deployedToolchains(settings.toolchains, folders),
+    routes: { origin: "routes in the deployment's config", all: async () => settings.routes },
     backend: backendLookup(),
     workspace: settings.workspace,
     timing: settings.timing,

@@ -1,7 +1,7 @@
 import { invalid } from '../src/job/errors.ts';
 import { type Plan, type PlannedRange, roundsIn } from '../src/job/record.ts';
-import { assertRestricted } from '../src/job/restrictions.ts';
 import type { JobSpec } from '../src/job/spec.ts';
+import { assertRestricted } from '../src/planning/restrictions.ts';
 import { SEGMENT_INPUT_BYTES } from '../src/planning/segments.ts';
 import type { Policy } from '../src/scheduler/services.ts';
 import type { CoreSettings } from './settings.ts';

@@ -1,6 +1,7 @@
 import { invalid } from '../src/job/errors.ts';
-import type { Grants } from '../src/job/restrictions.ts';
 import type { Timing } from '../src/job/timing.ts';
+import type { Grants } from '../src/planning/restrictions.ts';
+import type { RouteTable } from '../src/publish/routes.ts';
 import type { Prices, TaskSize } from './prices.ts';
 
 export const SETTINGS_FORMAT = 1;
@@ -33,6 +34,7 @@ export interface CoreSettings extends Grants {
   table: string;
   workspace: string;
   toolchains: { built: BuiltToolchain[]; buckets: string[] };
+  routes: RouteTable;
   task: TaskSize;
   egress: boolean;
   /** The deployment's own, so that a command of another release keeps to the same leases. */

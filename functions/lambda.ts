@@ -19,12 +19,7 @@ import { createHandlers } from './handlers.ts';
 const settings = settingsFromEnvironment<Settings>();
 const measure = powertoolsMetrics(settings.name);
 const services = awsServices(settings, powertoolsLog(settings.name), [measureJobs(measure)]);
-if (settings.gsSecret) {
-  // Jobs that do not read gs:// must go on working. One that does is told that there are no credentials.
-  await loadGsCredentials(settings.region, settings.gsSecret).catch((error) =>
-    services.log('error', 'The credentials for gs:// could not be loaded', { error: asReplayError(error) }),
-  );
-}
+if (settings.gsSecret) await loadGsCredentials(settings.region, settings.gsSecret);
 
 export const { Admit, Plan, Decide, Launch, HandOver, Finish } = createHandlers(services);
 

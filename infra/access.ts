@@ -5,6 +5,7 @@ import { EVENT_SOURCE } from '../aws/settings.ts';
 import { kindOf } from '../src/storage/location.ts';
 import type { Config } from './config.ts';
 import type { Data } from './data.ts';
+import { queueArns, routeLocations } from './routes.ts';
 
 export const allow = (actions: string[], resources: string[], conditions?: Record<string, unknown>) =>
   resources.length > 0 ? [new PolicyStatement({ actions, resources, conditions })] : [];
@@ -36,6 +37,9 @@ export function accessOf(scope: Construct, name: string, config: Config, { table
   return {
     stateMachine,
     records: allow(records('GetItem', 'PutItem', 'DeleteItem', 'Query'), [table.tableArn]),
+    readJobs: allow(records('GetItem'), [table.tableArn], {
+      'ForAllValues:StringLike': { 'dynamodb:LeadingKeys': ['job'] },
+    }),
     jobRecords: allow(records('GetItem', 'PutItem'), [table.tableArn], {
       'ForAllValues:StringLike': { 'dynamodb:LeadingKeys': ['job', 'segment/*'] },
     }),
@@ -51,6 +55,11 @@ export function accessOf(scope: Construct, name: string, config: Config, { table
     clearCheckpoints: [...list([checkpoints]), ...allow(['s3:DeleteObject'], objectsOf([checkpoints]))],
     writeLogs: allow(['s3:PutObject'], objectsOf([logs])),
     readLogs: read([logs]),
+    publish: [
+      ...read(routeLocations(config.routes)),
+      ...allow(['s3:PutObject', 's3:AbortMultipartUpload'], objectsOf(routeLocations(config.routes))),
+      ...allow(['sqs:SendMessage'], queueArns(config.routes, Aws.PARTITION)),
+    ],
   };
 }
 

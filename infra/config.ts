@@ -2,10 +2,12 @@ import * as z from 'zod';
 import { DEFAULT_PRICES, DEFAULT_TASK, type Prices } from '../aws/prices.ts';
 import { invalid, ReplayError } from '../src/job/errors.ts';
 import { flag, parseWith, positiveNumber, section, text } from '../src/job/fields.ts';
-import { assertRestricted } from '../src/job/restrictions.ts';
 import { resolvePaths } from '../src/planning/locations.ts';
+import { assertRestricted } from '../src/planning/restrictions.ts';
+import { routesSchema } from '../src/publish/routes.ts';
 import { scheduleSchema } from '../src/schedules/definition.ts';
 import { contains, kindOf, resolveLocation } from '../src/storage/location.ts';
+import { AWS_QUEUE, routeLocations } from './routes.ts';
 
 /** The memory, in GiB, that Fargate allows with each number of vCPUs: least, most and step. */
 const MEMORY: Record<number, [number, number, number]> = {
@@ -24,6 +26,21 @@ const bucketLocation = text
   })
   .transform((value) => resolveLocation(value, '/'));
 const locations = z.array(bucketLocation).min(1, 'needs at least one location');
+
+const routes = routesSchema.transform((table, context) => {
+  const entries = Object.entries(table).map(([name, route]) => {
+    const location = route.location && bucketLocation.safeParse(route.location).data;
+    if (route.endpoint || !(location || AWS_QUEUE.test(route.queue ?? ''))) {
+      context.addIssue({
+        code: 'custom',
+        path: [name],
+        message: 'must be a bucket or a queue on AWS, with no endpoint',
+      });
+    }
+    return [name, { ...route, location }] as const;
+  });
+  return Object.fromEntries(entries);
+});
 
 const task = section({
   cpu: positiveNumber.refine((cpu) => cpu in MEMORY, 'must be 1, 2, 4, 8 or 16').default(DEFAULT_TASK.cpu),
@@ -68,6 +85,8 @@ const configSchema = section({
   /** Folders, which are built into the worker's image, and s3:// prefixes. */
   toolchains: z.array(text).min(1, 'needs at least one folder or s3:// prefix'),
   schedules: z.array(scheduleSchema).default([]),
+  /** Where publish jobs may deliver. */
+  routes: routes.prefault({}),
   task: task.prefault({}),
   /** Lets workers reach any host on port 443, for gs:// or a bucket in another region. */
   egress: flag.default(false),
@@ -84,7 +103,8 @@ const configSchema = section({
     .default(90),
   /** The unit prices that `plan` uses. */
   prices: prices.prefault({}),
-}).superRefine(({ read, write, toolchains, egress, gsSecret }, context) => {
+}).superRefine(({ read, toolchains, egress, gsSecret, ...config }, context) => {
+  const write = [...config.write, ...routeLocations(config.routes)];
   const refuse = (field: string, message: string) => context.addIssue({ code: 'custom', path: [field], message });
   const google = [...read, ...write].some((location) => kindOf(location) === 'gs');
   if (google && !egress) refuse('egress', 'must be true for workers to reach gs://');

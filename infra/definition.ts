@@ -44,7 +44,7 @@ export function replayDefinition(scope: Construct, functions: Record<StepName, I
 
   for (const state of [plan, launch, wait]) state.next(decide);
   handOver.next(done);
-  decide.next(choice('Next', { launch, wait, plan, handOver, finish }));
+  decide.next(choice('Decided', { launch, wait, plan, handOver, finish }));
   finish.next(choice('Outcome', { decide, fail: failed }));
   return step('Admit').next(choice('Admitted', { plan, fail: failed }));
 }

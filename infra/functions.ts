@@ -54,15 +54,17 @@ export function createFunctions(parent: Construct, { settings, data, access, wor
   const { records, jobRecords, readInputs, readToolchains, startExecutions, announce } = access;
   // A schedule's next firing may be due in any of these, which then reads its input, prunes its states and starts it.
   const fire = [records, readInputs, access.writeOutputs, startExecutions, access.seeExecutions, announce];
+  // A publish job may send an earlier job's outputs or logs.
+  const plan = [readInputs, readToolchains, access.readLogs];
   const conclude = [...fire, access.clearCheckpoints, workers.access.stop];
   return {
     Admit: create('Admit', 1024, ...fire),
-    Plan: create('Plan', 1024, jobRecords, readInputs, readToolchains),
+    Plan: create('Plan', 1024, jobRecords, ...plan),
     Decide: create('Decide', 256, jobRecords, workers.access.see, workers.access.stop, announce),
     Launch: create('Launch', 256, jobRecords, workers.access.run),
     HandOver: create('HandOver', 256, jobRecords, startExecutions),
     Finish: create('Finish', 1024, ...conclude),
-    Preview: create('Preview', 1024, readInputs, readToolchains),
+    Preview: create('Preview', 1024, access.readJobs, ...plan),
     Sweep: create('Sweep', 512, ...conclude),
     Arrival: create('Arrival', 512, ...fire),
     Configure: create('Configure', 256, records),

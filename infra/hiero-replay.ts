@@ -45,7 +45,7 @@ export class HieroReplay extends Construct {
     super(scope, id);
     const stack = Stack.of(this);
     const config = parseConfig({ ...props, name: props.name ?? stack.stackName });
-    const { name = '', read: readable, write: writable, task, egress, prices } = config;
+    const { name = '', read: readable, write: writable, routes, task, egress, prices } = config;
     const buckets = inS3(config.toolchains).map((location) => resolveLocation(location, '/'));
     const { image, built } = workerImage(
       this,
@@ -56,7 +56,17 @@ export class HieroReplay extends Construct {
     const data = new Data(this, config.logDays);
     const access = accessOf(this, name, { ...config, toolchains: buckets }, data);
     const core: CoreSettings = {
-      ...{ format: SETTINGS_FORMAT, name, region: stack.region, readable, writable, task, egress, timing: AWS_TIMING },
+      ...{
+        format: SETTINGS_FORMAT,
+        name,
+        region: stack.region,
+        readable,
+        writable,
+        routes,
+        task,
+        egress,
+        timing: AWS_TIMING,
+      },
       ...{ table: data.table.tableName, workspace: data.bucket.s3UrlForObject(), toolchains: { built, buckets } },
     };
     const network = new Network(this, config, data);

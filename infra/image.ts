@@ -1,10 +1,11 @@
 import { cpSync, existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { basename, join, resolve } from 'node:path';
+import { basename, isAbsolute, join, resolve } from 'node:path';
 import { DockerImageAsset, Platform } from 'aws-cdk-lib/aws-ecr-assets';
 import type { Construct } from 'constructs';
 import type { BuiltToolchain } from '../aws/settings.ts';
 import { built } from '../embedded/built.ts';
+import { isJava } from '../src/backends/java.ts';
 import { parseUserDocument } from '../src/job/document.ts';
 import { invalid } from '../src/job/errors.ts';
 import { parseManifest } from '../src/toolchains/manifest.ts';
@@ -33,7 +34,16 @@ export function workerImage(scope: Construct, folders: string[]): { image: Docke
   const context = mkdtempSync(join(tmpdir(), 'hiero-replay-image-'));
   process.once('exit', () => rmSync(context, { recursive: true, force: true }));
   cpSync(built('aws/worker'), context, { recursive: true });
-  for (const { name, directory } of toolchains) {
+  for (const { name, directory, pcli, applyBlocks } of toolchains) {
+    const java = [pcli?.command[0], applyBlocks?.command[0]].find(
+      (program = '') => isAbsolute(program) && isJava(program),
+    );
+    if (java) {
+      throw invalid(
+        `The toolchain "${name}" runs ${java}, which is not in the image.`,
+        'Write just `java` in its manifest.',
+      );
+    }
     const target = join(context, 'app/toolchains', name);
     if (existsSync(target)) throw invalid(`Two toolchains are named "${name}".`, `Rename ${basename(directory)}.`);
     cpSync(directory, target, { recursive: true, dereference: true });

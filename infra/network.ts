@@ -5,9 +5,14 @@ import { Construct } from 'constructs';
 import { bucketOf, inS3, s3Arn } from './access.ts';
 import type { Config } from './config.ts';
 import type { Data } from './data.ts';
+import { queueArns, routeLocations } from './routes.ts';
 
 const HTTPS = ec2.Port.tcp(443);
-const { ECR, ECR_DOCKER, CLOUDWATCH_LOGS } = ec2.InterfaceVpcEndpointAwsService;
+const { ECR, ECR_DOCKER, CLOUDWATCH_LOGS, SQS } = ec2.InterfaceVpcEndpointAwsService;
+
+/** An endpoint's policy. It grants nothing, and keeps any credentials from reaching other resources through it. */
+const only = (action: string, resources: string[]) =>
+  new PolicyStatement({ principals: [new AnyPrincipal()], actions: [action], resources });
 
 /**
  * Where workers run. Nothing may connect to them. By default their subnets have no route out, since a replaying node
@@ -41,10 +46,10 @@ export class Network extends Construct {
 
     const gateway = (id: string, service: ec2.GatewayVpcEndpointAwsService, action: string, resources: string[]) => {
       const endpoint = this.vpc.addGatewayEndpoint(id, { service, subnets: [{ subnets }] });
-      endpoint.addToPolicy(new PolicyStatement({ principals: [new AnyPrincipal()], actions: [action], resources }));
+      endpoint.addToPolicy(only(action, resources));
     };
     const buckets = new Set([
-      ...inS3([...config.read, ...config.write, ...config.toolchains]).map(bucketOf),
+      ...inS3([...config.read, ...config.write, ...config.toolchains, ...routeLocations(config.routes)]).map(bucketOf),
       data.bucket.bucketName,
       // ECR keeps the image's layers here.
       `prod-${Aws.REGION}-starport-layer-bucket`,
@@ -56,10 +61,13 @@ export class Network extends Construct {
 
     const endpoints = new ec2.SecurityGroup(this, 'Endpoints', { vpc: this.vpc, allowAllOutbound: false });
     endpoints.addIngressRule(this.securityGroup, HTTPS, 'Workers');
+    // These are billed by the hour and the zone, and one zone's serve both.
+    const placement = { subnets: { subnets: subnets.slice(0, 1) }, securityGroups: [endpoints], open: false };
     for (const [id, service] of Object.entries({ ECR, ECR_DOCKER, CLOUDWATCH_LOGS })) {
-      // These are billed by the hour and the zone, and one zone's serve both.
-      const placement = { subnets: { subnets: subnets.slice(0, 1) }, securityGroups: [endpoints], open: false };
       this.vpc.addInterfaceEndpoint(id, { service, ...placement });
     }
+    const queues = queueArns(config.routes, Aws.PARTITION);
+    if (queues.length === 0) return;
+    this.vpc.addInterfaceEndpoint('SQS', { service: SQS, ...placement }).addToPolicy(only('sqs:SendMessage', queues));
   }
 }

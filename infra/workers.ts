@@ -53,6 +53,8 @@ export class Workers extends Construct {
         gsSecret && Object.fromEntries(GS_KEYS.map((key) => [key, ecs.Secret.fromSecretsManager(gsSecret, key)])),
       logging: ecs.LogDrivers.awsLogs({ logGroup: data.logs, streamPrefix: 'task' }),
       readonlyRootFilesystem: true,
+      // The image's own user. ECS makes an EBS volume writable only for one that is named here.
+      user: '10001',
     });
     container.addMountPoints(
       { sourceVolume: SCRATCH_VOLUME, containerPath: '/work', readOnly: false },
@@ -60,6 +62,7 @@ export class Workers extends Construct {
     );
     const { jobRecords, readInputs, readToolchains, writeOutputs, keepCheckpoints, writeLogs } = access;
     grant(this.task.taskRole, jobRecords, readInputs, readToolchains, writeOutputs, keepCheckpoints, writeLogs);
+    grant(this.task.taskRole, access.publish, access.readLogs);
     acknowledge(this.task, {
       ECS2: 'The one variable holds names and sizes. Secrets come from Secrets Manager.',
     });

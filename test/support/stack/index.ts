@@ -4,6 +4,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
+import { routeLocations } from '../../../infra/routes.ts';
 import { dynamoStore } from '../../../src/store/dynamodb.ts';
 import { startCli } from '../cli.ts';
 import { startS3 } from '../s3.ts';
@@ -14,7 +15,7 @@ import { createFunctions } from './functions.ts';
 import { awsError, startGateway } from './gateway.ts';
 import { createMachine } from './machine.ts';
 import { synthesize } from './synth.ts';
-import { arnOf, resolveTemplate } from './template.ts';
+import { ACCOUNT, arnOf, resolveTemplate } from './template.ts';
 import { toolchainFiles } from './toolchain.ts';
 
 export { awsError };
@@ -31,6 +32,10 @@ export const CONFIG = {
   read: ['s3://streams/granted'],
   write: ['s3://states/out'],
   toolchains: ['s3://tools/hiero'],
+  routes: {
+    mirror: { location: 's3://mirror/feed' },
+    queue: { queue: `https://sqs.us-east-1.amazonaws.com/${ACCOUNT}/feed.fifo` },
+  },
   schedules: [
     { name: 'yearly', cron: '30 2 1 1 *', timeZone: 'Europe/Zurich', job: follower('yearly', 'timed') },
     { name: 'follow', onArrival: true, minRounds: 20, job: follower('follow', 'arriving') },
@@ -66,8 +71,8 @@ export async function startStack(changes = {}, { timing, waitScale = 0.2, secret
   const table = resources.one('AWS::DynamoDB::Table');
   const store = dynamoStore(await createTable(dynamo.endpoint, table.id, table), table.id);
   const bucket = resources.one('AWS::S3::Bucket').Ref;
-  const granted = [...config.read, ...config.write, ...config.toolchains].filter((location) =>
-    location.startsWith('s3://'),
+  const granted = [...config.read, ...config.write, ...config.toolchains, ...routeLocations(config.routes)].filter(
+    (location) => location.startsWith('s3://'),
   );
   for (const name of [bucket, ...granted.map((location) => location.split('/')[2])]) await s3.createBucket(name);
 

@@ -1,7 +1,7 @@
-import { inputsOf } from '../planning/locations.ts';
+import { forbidden } from '../job/errors.ts';
+import type { JobSpec } from '../job/spec.ts';
 import { contains } from '../storage/location.ts';
-import { forbidden } from './errors.ts';
-import type { JobSpec } from './spec.ts';
+import { inputsOf } from './locations.ts';
 
 /** Resolved locations. A job may use these and whatever lies below them, and may read where it may write. */
 export interface Grants {

@@ -1,0 +1,116 @@
+import { describe, expect, test } from 'vitest';
+import { deploymentPolicy } from '../../aws/policy.ts';
+import { DEFAULT_PRICES, DEFAULT_TASK, priceOf } from '../../aws/prices.ts';
+import { parseSettings } from '../../aws/settings.ts';
+import { parseJob } from '../../src/job/spec.ts';
+import { assertRestricted } from '../../src/planning/restrictions.ts';
+
+const GiB = 2 ** 30;
+const grants = { readable: ['s3://in/streams'], writable: ['s3://out/states'] };
+const spec = (fields) =>
+  parseJob({
+    source: { blocks: 's3://in/streams/blocks' },
+    state: 's3://out/states/100',
+    output: 's3://out/states/next',
+    ...fields,
+  });
+
+describe('restrictions', () => {
+  test('allow a toolchain, memory settings and granted locations', () => {
+    const jvmOptions = ['-Xmx24g', '-XX:+UseZGC', '-XX:MaxRAMPercentage=75', '-XX:MaxDirectMemorySize=8G'];
+    const eventStream = { jvmOptions, args: [], config: 's3://in/streams/settings.txt', mainName: 'org.example.Main' };
+    expect(() => assertRestricted(spec({ tools: 'hiero-0.77', eventStream }), grants)).not.toThrow();
+  });
+
+  test.each([
+    '-XX:OnError=true',
+    '-XX:OnOutOfMemoryError=true',
+    '-javaagent:a.jar',
+    '-agentlib:jdwp',
+    '@options',
+    '-XX:Flags=file',
+    '-Dlog4j.configurationFile=file',
+    '-Xmx1g -javaagent:a.jar',
+    '-Xmx1g\n',
+    '-cp',
+    '',
+  ])('refuse the JVM option %j', (option) => {
+    for (const field of ['eventStream', 'blockStream']) {
+      expect(() => assertRestricted(spec({ [field]: { jvmOptions: [option] } }), grants)).toThrow(
+        `${field}.jvmOptions`,
+      );
+    }
+  });
+
+  test.each([
+    ['only name a toolchain', { tools: { pcli: { command: ['true'] } } }],
+    ['eventStream.args', { eventStream: { args: ['--load', 'lib'] } }],
+    ['blockStream.args', { blockStream: { args: ['--out', 'elsewhere'] } }],
+    ['eventStream.mainName', { eventStream: { mainName: '@file' } }],
+    ['storage.s3.endpoint', { storage: { s3: { endpoint: 'http://127.0.0.1:1' } } }],
+    ['storage.gs.endpoint', { storage: { gs: { endpoint: 'http://127.0.0.1:1' } } }],
+    ['state is', { state: '/saved/100' }],
+    ['state is', { state: 's3://in/streams-of-another/100' }],
+    ['state is', { state: 's3://in/streams/../private' }],
+    ['source.events is', { source: { events: 'gs://in/streams' } }],
+    ['source.fallbacks is', { source: { blocks: 's3://in/streams', fallbacks: { blocks: ['s3://other'] } } }],
+    ['eventStream.config is', { eventStream: { config: '/etc/settings.txt' } }],
+    ['eventStream.files is', { eventStream: { files: 's3://in' } }],
+    ['may not write', { output: 's3://in/streams/out' }],
+  ])('refuse with "%s": %j', (message, fields) => {
+    expect(() => assertRestricted(spec(fields), grants)).toThrow(message);
+  });
+});
+
+describe('the disk check', () => {
+  const check = (stateGiB, stream, inputGiB, fields) => () => {
+    const ranges = [{ stream, fromRound: 1, toRound: 1000, survey: { bytes: inputGiB * GiB } }];
+    deploymentPolicy({ task: DEFAULT_TASK }).checkPlan({ state: { bytes: stateGiB * GiB }, ranges }, spec(fields));
+  };
+
+  test('counts two states', () => {
+    expect(check(90, 'blocks', 1000)).not.toThrow();
+    expect(check(100, 'blocks', 1000)).toThrow('needs 212 GiB of disk, but tasks have 200 GiB');
+  });
+
+  test('counts all the input of events, unless the job cuts them', () => {
+    expect(check(10, 'events', 300)).toThrow('needs 324 GiB');
+    expect(check(10, 'events', 300, { segment: { rounds: 500 } })).not.toThrow();
+    expect(check(10, 'blocks', 300, { segment: { rounds: 1000 } })).toThrow('needs 324 GiB');
+  });
+});
+
+describe('the price', () => {
+  const segments = [0, 1].map((at) => ({
+    backend: 'block-stream',
+    fromRound: at * 162_000 + 1,
+    toRound: (at + 1) * 162_000,
+  }));
+  const plan = (seconds, basis) => ({
+    fromRound: 1,
+    toRound: 324_000,
+    segments,
+    files: 5000,
+    state: { bytes: 0 },
+    duration: { seconds, basis },
+  });
+
+  test('is the sum of quantities at the stated unit prices', () => {
+    const price = priceOf(plan(3600, 'assumed-speed'), spec(), DEFAULT_TASK, { ...DEFAULT_PRICES, vcpuHour: 1 });
+    // An hour of work, and a minute to launch.
+    expect(price.taskHours).toBeCloseTo(61 / 60, 3);
+    expect(price.items[0]).toEqual({ unit: 'vcpuHour', quantity: 4.067, unitPrice: 1, cost: 4.067 });
+    expect(price.total).toBeCloseTo(4.067 + (61 / 60) * (30 * 0.004445 + 180 * 0.000111) + 0.376 * 0.025 + 0.002, 2);
+  });
+
+  test('counts the waits of a slow job only if its task stays up for them', () => {
+    const hours = (fields) => priceOf(plan(324_000, 'rate'), spec({ rate: '1/s', ...fields })).taskHours;
+    expect(hours()).toBeCloseTo(63 / 60, 2);
+    expect(hours({ pacing: 'even' })).toBeCloseTo(90, 1);
+  });
+});
+
+test('settings of another format, or none, are refused', () => {
+  expect(() => parseSettings('{"format":2}', 'The parameter')).toThrow('has format 2');
+  expect(() => parseSettings('text', 'The parameter')).toThrow("no deployment's settings");
+});

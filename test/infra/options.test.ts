@@ -1,0 +1,65 @@
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { useStack } from '../aws/support.ts';
+import { scratch } from '../support/scratch.ts';
+import { toolchainFiles } from '../support/stack/toolchain.ts';
+import { cfnLint, hasCfnLint } from './support.ts';
+
+const folder = scratch();
+mkdirSync(join(folder, 'built'));
+for (const [file, bytes] of toolchainFiles('built')) writeFileSync(join(folder, 'built', file), bytes);
+
+// Every option that changes the template, in one synthesis.
+const world = useStack(
+  {
+    read: ['s3://streams', 'gs://mirror/streams'],
+    toolchains: [folder, 's3://tools/hiero'],
+    task: { cpu: 16, diskGiB: 1000, spot: false },
+    ...{ egress: true, gsSecret: 'replay/gs', schedules: [] },
+    alarms: { email: 'operators@example.com', runbookUrl: 'https://example.com/runbook' },
+  },
+  { secrets: { 'replay/gs': JSON.stringify({ GS_ACCESS_KEY_ID: 'test', GS_SECRET_ACCESS_KEY: 'test' }) } },
+);
+
+test("a job runs on the image's toolchain, on demand, with an EBS volume and a public address", async () => {
+  const { stack } = world;
+  expect((await stack.machine.start('large', world.job()).done).status).toBe('SUCCEEDED');
+  expect((await world.record('large')).lastSegment.toolchain).toBe('built');
+  expect(world.tasksOf('large')).toMatchObject([
+    {
+      capacity: 'FARGATE',
+      request: {
+        networkConfiguration: { awsvpcConfiguration: { assignPublicIp: 'ENABLED' } },
+        volumeConfigurations: [{ name: 'work', managedEBSVolume: { sizeInGiB: 1000, encrypted: true } }],
+      },
+    },
+  ]);
+  expect(stack.resources.one('AWS::ECS::TaskDefinition').Volumes).toContainEqual({
+    Name: 'work',
+    ConfiguredAtLaunch: true,
+  });
+
+  const readers = stack.calls.filter(({ action }) => action === 'secretsmanager:GetSecretValue');
+  expect(readers.map(({ role }) => /Functions(\w+)Role/.exec(role)[1])).toEqual(['Admit', 'Plan', 'Finish']);
+  expect(stack.logs.filter(({ level }) => level === 'ERROR')).toEqual([]);
+});
+
+test('egress opens port 443 alone, with no NAT, and the worker gets its key from the secret', () => {
+  const { all, one } = world.stack.resources;
+  expect(all('AWS::EC2::NatGateway')).toEqual([]);
+  expect(all('AWS::EC2::SecurityGroup')).toMatchObject([{ SecurityGroupEgress: [{ FromPort: 443, ToPort: 443 }] }]);
+  const [{ Secrets }] = one('AWS::ECS::TaskDefinition').ContainerDefinitions;
+  expect(Secrets.map(({ ValueFrom }) => ValueFrom.split(':secret:')[1])).toEqual([
+    'replay/gs:GS_ACCESS_KEY_ID::',
+    'replay/gs:GS_SECRET_ACCESS_KEY::',
+  ]);
+  expect(one('AWS::CloudWatch::Alarm').AlarmDescription).toContain('https://example.com/runbook#job-failed');
+});
+
+test.skipIf(!hasCfnLint)('cfn-lint finds nothing', async () => {
+  expect(await cfnLint(world.stack.assembly.templateFile)).toMatchObject({
+    code: 0,
+    findings: expect.stringMatching(/^\s*$/),
+  });
+});

@@ -1,0 +1,145 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import aslValidator from 'asl-validator';
+import { validate } from 'dockerfile-utils';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { METRICS } from '../../aws/metric-names.ts';
+import { dist } from '../support/cli.ts';
+import { allows, statementsOf } from '../support/stack/iam.ts';
+import { CONFIG } from '../support/stack/index.ts';
+import { synthesize } from '../support/stack/synth.ts';
+import { resolveTemplate } from '../support/stack/template.ts';
+import { cfnLint, hasCfnLint } from './support.ts';
+
+let assembly;
+let resources;
+// The app runs cdk-nag and CDK's own validator, and fails on any finding that has no reason recorded.
+beforeAll(async () => {
+  assembly = await synthesize(CONFIG);
+  resources = resolveTemplate(assembly);
+}, 300_000);
+
+describe('the definition', () => {
+  const text = () => resources.one('AWS::StepFunctions::StateMachine').DefinitionString;
+
+  test('is the one that local runs interpret, but for its ARNs', () => {
+    const handlerOf = (arn) =>
+      resources
+        .all('AWS::Lambda::Function')
+        .find(({ Arn }) => Arn === arn)
+        .Handler.split('.')[1];
+    const named = (json, nameOf) => JSON.parse(json, (key, value) => (key === 'Resource' ? nameOf(value) : value));
+    const embedded = readFileSync(join(dist, 'state-machine.json'), 'utf8');
+    expect(named(text(), handlerOf)).toEqual(named(embedded, (arn) => arn.split(':').at(-1)));
+  });
+
+  test('is valid, and keeps to JSONPath', () => {
+    const { isValid, errorsText } = aslValidator(JSON.parse(text()));
+    expect(isValid, errorsText()).toBe(true);
+    expect(text()).not.toMatch(/JSONata|"Assign"|\{%/);
+  });
+});
+
+test.skipIf(!hasCfnLint)('cfn-lint finds nothing', async () => {
+  expect(await cfnLint(assembly.templateFile)).toMatchObject({ code: 0, findings: expect.stringMatching(/^\s*$/) });
+});
+
+test('the image passes a linter, and has an init process, Java and a user that is not root', () => {
+  const [{ Image }] = resources.one('AWS::ECS::TaskDefinition').ContainerDefinitions;
+  const dockerfile = readFileSync(join(resources.assetOf(Image), 'Dockerfile'), 'utf8');
+  expect(validate(dockerfile)).toEqual([]);
+  for (const line of [/^ENTRYPOINT \["\/usr\/bin\/tini"/m, /^FROM .*-jre/m, /^USER [1-9]/m, /^COPY app \/app$/m])
+    expect(dockerfile).toMatch(line);
+});
+
+describe('permissions', () => {
+  const roleId = (part) => resources.all('AWS::IAM::Role').find(({ id }) => id.includes(part)).id;
+  const may = (part, action, resource, context) =>
+    allows(statementsOf(resources, roleId(part)), { action, resource, context });
+
+  test('name every action, and every resource that can be named', () => {
+    const policies = [...resources.all('AWS::IAM::Policy'), ...resources.all('AWS::IAM::ManagedPolicy')];
+    const statements = policies.flatMap(({ PolicyDocument }) => PolicyDocument.Statement);
+    const actionsOf = (some) => some.flatMap(({ Action }) => Action);
+    expect(actionsOf(statements).filter((action) => action.includes('*') || action.endsWith(':Scan'))).toEqual([]);
+    expect(actionsOf(statements.filter(({ Resource }) => [Resource].flat().includes('*')))).toEqual([
+      'ecr:GetAuthorizationToken',
+    ]);
+    expect(resources.all('AWS::IAM::Role').flatMap((role) => role.ManagedPolicyArns ?? [])).toEqual([]);
+  });
+
+  test('keep a worker to the granted locations and to job records', () => {
+    const object = (action, path) => may('TaskTaskRole', `s3:${action}Object`, `arn:aws:s3:::${path}`);
+    expect([object('Get', 'streams/granted/a'), object('Put', 'states/out/a')]).toEqual([true, true]);
+    expect([
+      object('Get', 'streams/granted-not/a'),
+      object('Put', 'streams/granted/a'),
+      object('Put', 'tools/hiero/a'),
+    ]).toEqual([false, false, false]);
+    const { Arn } = resources.one('AWS::DynamoDB::Table');
+    const put = (collection) => may('TaskTaskRole', 'dynamodb:PutItem', Arn, { 'dynamodb:LeadingKeys': [collection] });
+    expect([put('job'), put('schedule')]).toEqual([true, false]);
+  });
+
+  test('let only Launch run tasks, and give a preview no write at all', () => {
+    const actionsOf = (id) => statementsOf(resources, id).flatMap(({ Action }) => Action);
+    const runners = resources.all('AWS::IAM::Role').filter(({ id }) => actionsOf(id).includes('ecs:RunTask'));
+    expect(runners.map(({ id }) => id)).toEqual([roleId('LaunchRole')]);
+    expect(new Set(actionsOf(roleId('PreviewRole')).filter((action) => !action.startsWith('logs:')))).toEqual(
+      new Set(['s3:GetObject', 's3:ListBucket', 'dynamodb:GetItem']),
+    );
+  });
+});
+
+test('workers have no way in, no way out but to endpoints, and no NAT', () => {
+  for (const type of ['NatGateway', 'InternetGateway', 'Route']) expect(resources.all(`AWS::EC2::${type}`)).toEqual([]);
+  const workers = resources.all('AWS::EC2::SecurityGroup').find(({ id }) => id.includes('NetworkWorkers'));
+  expect(workers.SecurityGroupIngress).toBeUndefined();
+  expect(resources.all('AWS::EC2::SecurityGroupIngress').filter(({ GroupId }) => GroupId === workers.id)).toEqual([]);
+  expect(workers.SecurityGroupEgress).toMatchObject([{ FromPort: 443, ToPort: 443 }]);
+  const endpoints = resources.all('AWS::EC2::VPCEndpoint');
+  expect(endpoints.map(({ ServiceName }) => ServiceName.split('us-east-1.')[1]).sort()).toEqual([
+    'dynamodb',
+    'ecr.api',
+    'ecr.dkr',
+    'logs',
+    's3',
+    'sqs',
+  ]);
+  const { Statement } = endpoints.find(({ ServiceName }) => ServiceName.endsWith('.s3')).PolicyDocument;
+  const reaches = (bucket) => allows(Statement, { action: 's3:PutObject', resource: `arn:aws:s3:::${bucket}/key` });
+  expect([reaches('states'), reaches('somebody-else')]).toEqual([true, false]);
+});
+
+test('the table and the bucket are encrypted, recoverable, retained and TLS only, and no checkpoint expires', () => {
+  const [table, bucket] = ['AWS::DynamoDB::Table', 'AWS::S3::Bucket'].map(resources.one);
+  const tlsOnly = { Statement: [{ Effect: 'Deny', Condition: { Bool: { 'aws:SecureTransport': 'false' } } }] };
+  expect(table).toMatchObject({
+    DeletionPolicy: 'RetainExceptOnCreate',
+    SSESpecification: { SSEEnabled: true },
+    PointInTimeRecoverySpecification: { PointInTimeRecoveryEnabled: true },
+    ResourcePolicy: { PolicyDocument: tlsOnly },
+  });
+  expect(bucket).toMatchObject({
+    DeletionPolicy: 'RetainExceptOnCreate',
+    BucketEncryption: {},
+    VersioningConfiguration: { Status: 'Enabled' },
+  });
+  expect(resources.one('AWS::S3::BucketPolicy').PolicyDocument).toMatchObject(tlsOnly);
+  expect(bucket.LifecycleConfiguration.Rules.filter((rule) => rule.ExpirationInDays)).toMatchObject([
+    { Prefix: 'logs/' },
+  ]);
+});
+
+test('each alarm notifies the topic, and links to a section that the runbook has', () => {
+  const runbook = readFileSync(join(import.meta.dirname, '../../docs/runbook.md'), 'utf8');
+  const alarms = resources.all('AWS::CloudWatch::Alarm');
+  const sections = alarms.map(({ AlarmDescription }) => AlarmDescription.split('runbook.md#')[1]);
+  expect(sections).toEqual(
+    expect.arrayContaining(['job-failed', 'job-diverged', 'job-stalled', 'trigger-undelivered']),
+  );
+  for (const section of sections) expect(runbook).toContain(`\n## ${section}\n`);
+  for (const { AlarmActions } of alarms) expect(AlarmActions).toEqual([resources.one('AWS::SNS::Topic').Ref]);
+  const manual = readFileSync(join(import.meta.dirname, '../../docs/deployment.md'), 'utf8');
+  for (const metric of Object.keys(METRICS)) expect(manual).toContain(`\`${metric}\``);
+});
