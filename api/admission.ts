@@ -2,9 +2,9 @@ import { lstatSync, realpathSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { errnoOf, forbidden } from '../src/job/errors.ts';
 import { kindOf } from '../src/job/location-kind.ts';
-import { assertGranted, assertRestricted } from '../src/job/restrictions.ts';
 import type { JobSpec } from '../src/job/spec.ts';
 import { resolvePaths } from '../src/planning/locations.ts';
+import { assertGranted, assertRestricted } from '../src/planning/restrictions.ts';
 import type { ApiContext } from './operation.ts';
 
 function isLink(path: string): boolean {

@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import type { StackSettings } from '../aws/settings.ts';
 import { positiveNumber, text } from '../src/job/fields.ts';
-import type { Grants } from '../src/job/restrictions.ts';
+import type { Grants } from '../src/planning/restrictions.ts';
 import type { ReplayScheduler } from '../src/scheduler/scheduler.ts';
 import type { Services } from '../src/scheduler/services.ts';
 
