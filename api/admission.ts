@@ -4,7 +4,8 @@ import { errnoOf, forbidden } from '../src/job/errors.ts';
 import { kindOf } from '../src/job/location-kind.ts';
 import type { JobSpec } from '../src/job/spec.ts';
 import { resolvePaths } from '../src/planning/locations.ts';
-import { assertGranted, assertRestricted } from '../src/planning/restrictions.ts';
+import { assertGranted, assertRestricted, type Grants } from '../src/planning/restrictions.ts';
+import { resolveLocation } from '../src/storage/location.ts';
 import type { ApiContext } from './operation.ts';
 
 function isLink(path: string): boolean {
@@ -27,6 +28,13 @@ export function followLinks(location: string): string {
   }
 }
 
+/** Makes a location absolute, and refuses it unless a caller may read there. */
+export function readableLocation({ readable, writable }: Grants, what: string, given: string): string {
+  const location = resolveLocation(given, process.cwd());
+  assertGranted(what, followLinks(location), 'read', [...readable, ...writable]);
+  return location;
+}
+
 /** Makes a caller's job absolute, and refuses it if it holds commands or reaches beyond the allowed locations. */
 export async function admit({ services, grants }: ApiContext, job: JobSpec): Promise<JobSpec> {
   const spec = resolvePaths(job, process.cwd());
@@ -34,8 +42,6 @@ export async function admit({ services, grants }: ApiContext, job: JobSpec): Pro
   // The earlier job may have come from the command line, which writes anywhere. Its logs are any caller's to read.
   const { job: earlier, stage } = spec.source;
   const outputs = earlier && (await services.jobs.get(earlier)).spec.output;
-  if (outputs && stage !== 'logs') {
-    assertGranted(`The output of ${earlier}`, followLinks(outputs), 'read', [...grants.readable, ...grants.writable]);
-  }
+  if (outputs && stage !== 'logs') readableLocation(grants, `The output of ${earlier}`, outputs);
   return spec;
 }

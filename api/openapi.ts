@@ -15,6 +15,7 @@ const NAMED = {
   Schedule: replies.schedule,
   ScheduleEvent: replies.scheduleEvent,
   DeadLetter: replies.deadLetter,
+  Coverage: replies.coverage,
   Failure: replies.failure,
   ErrorReply: z.object({ error: replies.failure }),
 };

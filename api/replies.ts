@@ -7,6 +7,7 @@ import { jobSchema } from '../src/job/spec.ts';
 import { STATUSES } from '../src/job/status.ts';
 import type { Job } from '../src/job/view.ts';
 import type { JobPlan } from '../src/planning/preview.ts';
+import type { Coverage } from '../src/receipts/coverage.ts';
 import type { Segment } from '../src/scheduler/scheduler.ts';
 import { type ScheduleDefinition, scheduleSchema } from '../src/schedules/definition.ts';
 import type { Schedule, ScheduleEvent } from '../src/schedules/view.ts';
@@ -14,7 +15,7 @@ import type { Schedule, ScheduleEvent } from '../src/schedules/view.ts';
 type Same<A, B> = [A, B, keyof A, keyof B] extends [B, A, keyof B, keyof A] ? unknown : 'differs from its view type';
 
 /** Compiles only while the schema describes exactly the view type. */
-export const describing =
+const describing =
   <View>() =>
   <Schema extends z.ZodType>(schema: Schema & Same<z.output<Schema>, View>): Schema =>
     schema;
@@ -206,5 +207,25 @@ export const deadLetter = describing<DeadLetter>()(
     failedAt: time,
     replayedAt: time.nullable(),
     archivedAt: time.nullable(),
+  }),
+);
+
+export const coverage = describing<Coverage>()(
+  z.object({
+    builds: z.array(
+      z.object({
+        toolchain: string.nullable(),
+        digest: string.nullable(),
+        standIn: boolean,
+        ...range,
+        matchedRounds: whole,
+        matched: z.array(z.object(range)),
+        holes: z.array(z.object({ ...range, kind: z.enum(['diverged', 'unverified', 'not-replayed']) })),
+        diverged: z.array(z.object({ ...range, jobId: string })),
+        jobs: whole,
+      }),
+    ),
+    jobs: whole,
+    warnings: strings,
   }),
 );

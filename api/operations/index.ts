@@ -2,6 +2,7 @@ import * as z from 'zod';
 import { jobFileSchema } from '../job-file-schema.ts';
 import { openApiDocument } from '../openapi.ts';
 import { type Operation, operation } from '../operation.ts';
+import { coverageOperation } from './coverage.ts';
 import { deadLetterOperations } from './dead-letters.ts';
 import { jobOperations } from './jobs.ts';
 import { scheduleOperations } from './schedules.ts';
@@ -11,6 +12,7 @@ export const OPERATIONS: Operation[] = [
   ...jobOperations,
   ...scheduleOperations,
   ...deadLetterOperations,
+  coverageOperation,
   ...serverOperations,
   operation({
     id: 'getOpenApi',

@@ -42,7 +42,7 @@ async function submitJob(context: ApiContext, call: Call<z.output<z.ZodObject<ty
 
 const { source, publish } = jobSchema.in.shape;
 
-export const republication = section({
+const republication = section({
   job: identifier.describe('The earlier job'),
   stage: source.shape.stage,
   path: source.shape.path,

@@ -104,6 +104,16 @@ describe.each([
   });
 });
 
+it('reads receipts for coverage only where it may', async () => {
+  const api = await createApi();
+  mkdirSync(api.output);
+  symlinkSync(api.directory, join(api.output, 'up'));
+  for (const location of [api.directory, `${api.output}/..`, `${api.output}/up`]) {
+    const reply = await api.get(`/coverage?location=${api.output}&location=${location}`);
+    expect(reply, location).toMatchObject(refusal(403, /may not read/));
+  }
+});
+
 it('does not republish what a job from the command line wrote beyond the allowed locations', async () => {
   const api = await createApi();
   await schedulerOn(api.services, { kind: 'cli' }).submit(api.job({ output: join(api.directory, 'private') }), {

@@ -37,6 +37,10 @@ it("runs the manual's example, and keeps its key across a restart", async () => 
   const page = (await api.get(`/jobs/${id}/segments?limit=1`)).body;
   const rest = (await api.get(`/jobs/${id}/segments?after=${page.next}`)).body;
   expect([page.segments, rest.segments, rest.next]).toEqual([[segments[0]], [segments[1]], null]);
+  for (const query of ['tools=any', 'location=out']) {
+    const { builds } = (await api.get(`/coverage?toRound=120&${query}`)).body;
+    expect(builds).toMatchObject([{ matchedRounds: 16, holes: [{ fromRound: 117, kind: 'not-replayed' }] }]);
+  }
   first.child.kill('SIGTERM');
   expect((await first.done).code).toBe(0);
   expect(readFileSync(join(home, 'logs/events.jsonl'), 'utf8')).not.toContain(api.line.token);
