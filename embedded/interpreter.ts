@@ -26,7 +26,12 @@ function transmit(value: unknown) {
 }
 
 /** Runs one execution of a synthesized definition, with a handler for each Task state. It rejects if the execution fails. */
-export function interpret(definition: Definition, handlers: Record<string, TaskHandler>, name: string, input: unknown) {
+export function interpret(
+  definition: Definition,
+  handlers: Record<string, TaskHandler>,
+  name: string,
+  input: unknown,
+): ReturnType<StateMachine['run']> {
   const tasks = Object.keys(definition.States).filter((state) => definition.States[state]?.Type === 'Task');
   const local = tasks.map((state) => {
     const handler = handlers[state];
