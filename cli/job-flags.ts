@@ -37,7 +37,7 @@ export const JOB_FLAGS = [
   repeated('--blocks-fallback <location>', 'source.fallbacks.blocks', "another node's blocks", 'location'),
   repeated('--upgrade <round=release>', 'source.upgrades', 'the first round of a later release', 'upgrade'),
   flag('--source-job <id>', 'source.job', 'to publish: the earlier job whose outputs are the input'),
-  flag('--stage <stage>', 'source.stage', 'which of its outputs: state (default), diverged or logs'),
+  flag('--stage <stage>', 'source.stage', 'which of its outputs: state (default), diverged, diff, receipt or logs'),
   flag('--path <path>', 'source.path', 'only this file or folder of the stage'),
   flag('--mode <mode>', 'mode', 'auto (default), event-stream, block-stream or publish'),
   flag('--state <location>', 'state', 'the bootstrap state', 'location'),

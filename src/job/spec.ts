@@ -53,7 +53,9 @@ const source = section({
     .optional()
     .describe('The first round of each later release, for streams that do not record it'),
   job: identifier.optional().describe('To publish: the earlier job whose outputs are the input'),
-  stage: oneOf('state', 'diverged', 'logs').optional().describe('Which of its outputs. Default: state'),
+  stage: oneOf('state', 'diverged', 'diff', 'receipt', 'logs')
+    .optional()
+    .describe('Which of its outputs. Default: state'),
   path: text.optional().describe('Only this file or folder of the stage'),
 }).refine((value) => value.events ?? value.blocks ?? value.job, 'needs events or blocks, or both');
 

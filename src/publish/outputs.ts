@@ -2,8 +2,10 @@ import { hash } from 'node:crypto';
 import { invalid, ReplayError } from '../job/errors.ts';
 import type { JobRecord, PlannedOutputs } from '../job/record.ts';
 import type { PublishSpec } from '../job/spec.ts';
+import { RECEIPTS_FOLDER } from '../receipts/receipt.ts';
 import { logsLocation } from '../storage/job-logs.ts';
 import { isPathSafe, listAll } from '../storage/keys.ts';
+import { joinLocation } from '../storage/location.ts';
 import { openStore } from '../storage/open.ts';
 import type { StoredObject } from '../storage/source.ts';
 import { METADATA_FILE } from '../streams/state-metadata.ts';
@@ -21,11 +23,15 @@ function locationOf(job: JobRecord, stage: NonNullable<PublishSpec['source']['st
   if (job.endedAt === undefined) {
     throw invalid(`Job ${job.id} is ${job.status}, so its outputs are not final.`, 'Publish them once it has ended.');
   }
-  const state = job.spec.publish ? undefined : job.output;
+  const { spec, output, divergence, lastSegment } = job;
+  if (spec.publish)
+    throw invalid(`Job ${job.id} is a publish job, which has no outputs.`, 'Name a job that replayed a state.');
   const stages = {
-    state: job.divergence ? undefined : state,
-    diverged: job.divergence && state,
-    logs: job.fence > 0 && !job.spec.publish ? logsLocation(workspace, job.id) : undefined,
+    state: divergence ? undefined : output,
+    diverged: divergence && output,
+    diff: (divergence ?? lastSegment)?.diff?.report,
+    receipt: job.plan && joinLocation(spec.output, RECEIPTS_FOLDER),
+    logs: job.fence > 0 ? logsLocation(workspace, job.id) : undefined,
   };
   const location = stages[stage];
   if (location) return location;
@@ -33,7 +39,9 @@ function locationOf(job: JobRecord, stage: NonNullable<PublishSpec['source']['st
   throw new ReplayError(
     'SOURCE_MISSING',
     `Job ${job.id}, which has ${job.status === 'cancelled' ? 'been cancelled' : job.status}, has no stage "${stage}".`,
-    others.length > 0 ? `Set source.stage to ${others.join(' or ')}.` : 'It has no outputs. Name another job.',
+    others.length > 0
+      ? `Set source.stage to one that it has: ${others.join(', ')}.`
+      : 'It has no outputs. Name another job.',
   );
 }
 
@@ -49,7 +57,11 @@ export async function listOutputs(selection: Selection): Promise<StoredObject[]>
 /** Finds what a stage of an earlier job holds. */
 export async function planOutputs(spec: PublishSpec, earlier: JobRecord, workspace: string): Promise<PlannedOutputs> {
   const { stage = 'state' } = spec.source;
-  const path = spec.source.path?.replace(/^\.\/|\/+$/g, '');
+  if (stage === 'receipt' && spec.source.path)
+    throw invalid('The stage "receipt" is one file.', 'Leave source.path out.');
+  // Jobs that share an output share its folder of receipts.
+  const path =
+    stage === 'receipt' ? `${earlier.id}.${earlier.trace.spanId}.json` : spec.source.path?.replace(/^\.\/|\/+$/g, '');
   if (path !== undefined && !isPathSafe(path)) {
     throw invalid(`source.path is "${spec.source.path}".`, 'Give a path inside the stage, such as data/state.');
   }
@@ -62,7 +74,9 @@ export async function planOutputs(spec: PublishSpec, earlier: JobRecord, workspa
     throw new ReplayError(
       'SOURCE_MISSING',
       `There is nothing to publish at ${path ? `${whole}/${path}` : whole}.`,
-      path ? 'Correct source.path: it names a whole file or folder.' : 'Put the files back, or run that job again.',
+      spec.source.path
+        ? 'Correct source.path: it names a whole file or folder.'
+        : 'Put the files back, or run that job again.',
     );
   }
   const bytes = objects.reduce((sum, { size }) => sum + size, 0);
