@@ -2,6 +2,7 @@ import { useErrorBoundary, useLayoutEffect, useRef } from 'preact/hooks';
 import { failureOf } from './data/api.ts';
 import { useSession } from './data/session.ts';
 import { clock } from './format.ts';
+import { Footer, TopBar } from './frame.tsx';
 import { JobPage } from './job/page.tsx';
 import { NewJobPage } from './new-job/page.tsx';
 import { CoveragePage } from './pages/coverage.tsx';
@@ -14,7 +15,6 @@ import { TokenPage } from './pages/token.tsx';
 import { Empty, Heading } from './parts/layout.tsx';
 import { Notice, Problem } from './parts/notice.tsx';
 import { href, useRoute } from './route.ts';
-import { TopBar } from './top-bar.tsx';
 
 function Page({ route: [section, name] }: { route: string[] }) {
   const [error] = useErrorBoundary();
@@ -71,8 +71,8 @@ export function App() {
       <div class="connection" role="status">
         {offline && (
           <Notice tone="warn">
-            <strong>Connection lost.</strong> {answeredAt && `This is the view as of ${clock(answeredAt)}. `}
-            Trying again…
+            <strong>Connection lost.</strong> {answeredAt && `The server last answered at ${clock(answeredAt)}. `}This
+            view may be out of date. Trying again…
           </Notice>
         )}
       </div>
@@ -83,6 +83,7 @@ export function App() {
           <Page key={address} route={route} />
         </div>
       </main>
+      <Footer />
     </>
   );
 }

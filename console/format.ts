@@ -6,6 +6,11 @@ export const NONE = '–';
 // One locale, so that a round can be pasted into a job: in others, 1.200 is ambiguous.
 const whole = new Intl.NumberFormat('en-US', { maximumFractionDigits: 0 });
 const brief = new Intl.NumberFormat('en-US', { maximumSignificantDigits: 3 });
+const TIME_UNITS = [
+  [60_000, 'm'],
+  [3_600_000, 'h'],
+  [86_400_000, 'd'],
+] as const;
 const BYTE_UNITS = ['B', 'kB', 'MB', 'GB', 'TB'];
 
 export const number = (value: number | null | undefined) => (typeof value === 'number' ? whole.format(value) : NONE);
@@ -27,19 +32,19 @@ export function bytes(value: number): string {
 export function relative(time: string): string {
   const ms = Date.parse(time) - Date.now();
   if (ms <= 0 && ms > -60_000) return 'just now';
-  const [span] = formatDuration(Math.max(Math.abs(ms), 1000)).split(/ |\.\ds/);
-  const text = /\d$/.test(span ?? '') ? `${span}s` : span;
-  return ms < 0 ? `${text} ago` : `in ${text}`;
+  const [size, unit] = TIME_UNITS.findLast(([least]) => Math.abs(ms) >= least) ?? [1000, 's'];
+  const span = `${Math.round(Math.abs(ms) / size)}${unit}`;
+  return ms < 0 ? `${span} ago` : `in ${span}`;
 }
 
 export const clock = (time: string | number, timeZone?: string) =>
-  new Date(time).toLocaleString('sv-SE', { timeZone, timeZoneName: 'short' });
+  new Date(time).toLocaleString('sv-SE', { timeZone, dateStyle: 'short', timeStyle: 'long' });
 
 export const ACTIVITY_NAMES: Record<Activity, string> = {
   launch: 'Launching',
   download: 'Downloading',
   load: 'Loading the state',
-  apply: 'Applying rounds',
+  apply: 'Replaying',
   save: 'Saving the state',
   upload: 'Uploading',
   waiting: 'Keeping the pace',

@@ -4,7 +4,7 @@ import type { Segment } from '../../src/scheduler/scheduler.ts';
 import { perSecond } from '../format.ts';
 import { Empty } from '../parts/layout.tsx';
 import { ceilingOf, rateSteps } from './rates.ts';
-import { offsetOf, type Whole } from './spans.ts';
+import { offsetOf, reachedBy, type Whole } from './spans.ts';
 import { Axis, Key } from './timeline.tsx';
 
 export function RateChart({ job, segments, whole }: { job: Job; segments: Segment[]; whole: Whole }) {
@@ -14,7 +14,7 @@ export function RateChart({ job, segments, whole }: { job: Job; segments: Segmen
     [segments, rate.setting, rate.wanted, whole.fromRound, whole.toRound],
   );
   const most = Math.max(rate.achieved ?? 0, ...steps.flatMap((step) => [step.wanted ?? 0, step.achieved ?? 0]));
-  if (most === 0) return <Empty>No round has been replayed yet, and the rate has no limit.</Empty>;
+  if (most === 0) return <Empty>Nothing has been timed yet, and the rate has no limit.</Empty>;
 
   const top = ceilingOf(most);
   const x = (round: number) => offsetOf(round, whole).toFixed(2);
@@ -27,8 +27,7 @@ export function RateChart({ job, segments, whole }: { job: Job; segments: Segmen
       })
       .join('');
   const [wanted, achieved] = [line('wanted'), line('achieved')];
-  const reached = job.progress?.round ?? job.round;
-  const mean = rate.achieved !== null && reached !== null && `M0 ${y(rate.achieved)}H${x(reached + 1)}`;
+  const mean = rate.achieved !== null && `M0 ${y(rate.achieved)}H${x(reachedBy(job, segments, whole) + 1)}`;
   const label = `Wanted: ${rate.wanted === null ? 'no limit' : perSecond(rate.wanted)}. Achieved: ${perSecond(rate.achieved)}.`;
 
   return (

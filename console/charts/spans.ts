@@ -1,4 +1,5 @@
 import { roundsIn, type Verdict } from '../../src/job/record.ts';
+import type { Job } from '../../src/job/view.ts';
 
 export interface Range {
   fromRound: number;
@@ -7,8 +8,18 @@ export interface Range {
 
 /** All that a chart spans. A job that publishes an earlier job's outputs counts objects in place of rounds. */
 export interface Whole extends Range {
-  unit?: 'round' | 'object';
+  unit?: 'object';
 }
+
+/** Absent until the job is planned. */
+export function wholeOf({ fromRound, toRound, publish }: Job): Whole | undefined {
+  if (publish?.unit === 'objects')
+    return publish.found ? { fromRound: 1, toRound: publish.found, unit: 'object' } : undefined;
+  return fromRound === null || toRound === null ? undefined : { fromRound, toRound };
+}
+
+export const reachedBy = (job: Job, segments: Range[], whole: Range) =>
+  job.progress?.round ?? job.round ?? segments.at(-1)?.toRound ?? whole.fromRound - 1;
 
 /** A segment, planned or run, or any stretch of rounds that has a verdict. */
 export interface Piece extends Range {

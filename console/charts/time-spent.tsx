@@ -5,7 +5,7 @@ import { Empty } from '../parts/layout.tsx';
 
 export const Bar = ({ fraction }: { fraction: number }) => (
   <span class="bar">
-    <i style={{ width: `${fraction * 100}%` }} />
+    <i class="fill" style={{ width: `${fraction * 100}%` }} />
   </span>
 );
 

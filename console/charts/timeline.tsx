@@ -24,14 +24,11 @@ interface Props {
   rest?: string;
 }
 
-function describe(
-  { pieces, backend, verdict, ...range }: Span<Props['pieces'][number]>,
-  { unit = 'round' }: Whole,
-): string {
+function describe({ pieces, backend, verdict, ...range }: Span<Props['pieces'][number]>, { unit }: Whole): string {
   const matched = pieces.filter((piece) => piece.verdict === 'matched').length;
   const mixed = matched > 0 && matched < pieces.length;
   const parts = [
-    `${unit === 'round' ? 'Rounds' : 'Objects'} ${rounds(range)}`,
+    `${unit ? 'Objects' : 'Rounds'} ${rounds(range)}`,
     backend,
     pieces.length > 1 && count(pieces.length, backend ? 'segment' : 'range'),
     mixed ? `${number(matched)} matched, ${number(pieces.length - matched)} unverified` : verdict,
@@ -78,6 +75,7 @@ export function Timeline({ whole, pieces, cutoverRound, live, rest }: Props) {
         aria-valuenow={Math.max(0, at)}
         aria-valuetext={current ? describe(current, whole) : rest}
         onKeyDown={onKeyDown}
+        onPointerLeave={() => choose(undefined)}
       >
         {spans.map((span, index) => (
           <div

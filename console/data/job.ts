@@ -11,7 +11,8 @@ export interface JobDetail {
 
 const PAGE = 500;
 
-const versionOf = (job: Job) => [job.counts.segments, job.checkpointRound, job.round, job.status, job.endedAt].join();
+const versionOf = (job: Job) =>
+  [job.counts.segments, job.round, job.status, job.endedAt, job.publish?.published, job.publish?.failed].join();
 
 export async function loadJob(id: string, last: JobDetail | undefined): Promise<JobDetail> {
   const job = await get<Job>(['jobs', id]);

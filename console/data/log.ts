@@ -1,7 +1,7 @@
 import type { LogChunk } from '../../src/storage/job-logs.ts';
 import { get } from './api.ts';
 
-export const LOG_LIMIT = 64_000;
+const LOG_LIMIT = 64_000;
 
 export interface Log {
   text: string;

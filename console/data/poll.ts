@@ -1,7 +1,7 @@
 import { useEffect, useReducer, useRef } from 'preact/hooks';
 import type { Failure } from '../../src/job/errors.ts';
 import { failureOf, Unanswered } from './api.ts';
-import { useSession } from './session.ts';
+import { session, useSession } from './session.ts';
 
 export interface Polled<T> {
   /** The last answer. It stays while later requests fail. */
@@ -56,7 +56,7 @@ export function usePoll<T>(key: string, load: (last: T | undefined) => Promise<T
       const [answer, answered] = await latest.current.load(data).then(
         (fresh): [Polled<T>, boolean] => [{ data: fresh }, true],
         (error): [Polled<T>, boolean] =>
-          error instanceof Unanswered ? [{ data }, false] : [{ data, error: failureOf(error) }, true],
+          error instanceof Unanswered || !session.token ? [{ data }, false] : [{ data, error: failureOf(error) }, true],
       );
       // A slow answer is asked for less often, which leaves the server time for its jobs.
       settle(answer, answered ? Math.max(latest.current.everyMs, performance.now() - startedAt) : RETRY_MS);

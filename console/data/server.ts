@@ -11,8 +11,8 @@ interface Server {
 
 const SELDOM_MS = 60_000;
 
-const useSettled = <T>(path: string) => usePoll(path, () => get<T>([path]), SELDOM_MS).data;
+const useSettled = <T>(path: string, everyMs = SELDOM_MS) => usePoll(path, () => get<T>([path]), everyMs).data;
 
-export const useServer = () => useSettled<Server>('server');
+export const useServer = (everyMs?: number) => useSettled<Server>('server', everyMs);
 export const useToolchains = () => useSettled<Catalog>('toolchains')?.toolchains ?? [];
 export const useRoutes = () => useSettled<{ routes: { name: string; target: string }[] }>('routes')?.routes ?? [];

@@ -10,8 +10,14 @@ import { hasVerdict, JobLink } from './table.tsx';
 
 export const code = (text: string | null | undefined) => text && <code>{text}</code>;
 
+const DIFFS = {
+  same: 'The states differ in no field but the ignored ones.',
+  different: 'The states differ.',
+  failed: 'The states could not be compared.',
+};
+
 export function Details({ job }: { job: Job }) {
-  const { spec, cause, counts } = job;
+  const { spec, cause, counts, diff } = job;
   const { events, blocks, job: earlier } = spec.source;
   return (
     <Panel title="Details">
@@ -19,6 +25,11 @@ export function Details({ job }: { job: Job }) {
         of={{
           Id: code(job.id),
           Verdict: hasVerdict(job) && job.reason,
+          Diff: diff && (
+            <>
+              {DIFFS[diff.outcome]} {diff.detail} {code(diff.report)}
+            </>
+          ),
           Hash: code(job.hash),
           Output: code(job.output),
           State: code(spec.state),
@@ -45,21 +56,29 @@ export function Details({ job }: { job: Job }) {
 }
 
 const COLUMNS: Column<Segment>[] = [
-  { name: 'Rounds', cell: rounds },
+  { name: 'Range', cell: rounds },
   { name: 'Backend', cell: ({ backend }) => <Backend name={backend} /> },
   { name: 'Toolchain', cell: ({ toolchain }) => toolchain ?? NONE },
   { name: 'Verdict', cell: ({ verdict }) => <Badge state={verdict} /> },
   { name: 'Hash', cell: ({ hash }) => (hash ? <code title={hash}>{hash.slice(0, 12)}</code> : NONE) },
   { name: 'Files', kind: 'number', cell: (segment) => number(segment.files) },
   { name: 'Size', kind: 'number', cell: (segment) => bytes(segment.bytes) },
-  { name: 'Tool speed', kind: 'number', cell: ({ speed }) => perSecond(speed) },
+  { name: 'Speed', kind: 'number', cell: ({ speed }) => perSecond(speed) },
   { name: 'Ended', kind: 'number', cell: ({ endedAt }) => <When time={endedAt} /> },
 ];
 
-export const Segments = ({ segments }: { segments: Segment[] }) => (
+/** Publishing runs no tool and makes no state. */
+const PUBLISHED = COLUMNS.filter(({ name }) => !['Toolchain', 'Verdict', 'Hash'].includes(name));
+
+export const Segments = ({ segments, published }: { segments: Segment[]; published: boolean }) => (
   <Panel title="Segments" aside={segments.length > 1 && 'Newest first'}>
     {segments.length > 0 ? (
-      <LongTable label="Segments" columns={COLUMNS} rows={segments.toReversed()} keyOf={(each) => each.fromRound} />
+      <LongTable
+        label="Segments"
+        columns={published ? PUBLISHED : COLUMNS}
+        rows={segments.toReversed()}
+        keyOf={(each) => each.fromRound}
+      />
     ) : (
       <Empty>No segment has ended.</Empty>
     )}

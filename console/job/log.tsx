@@ -2,11 +2,13 @@ import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import type { Job } from '../../src/job/view.ts';
 import { type Log, loadLog } from '../data/log.ts';
 import { usePoll } from '../data/poll.ts';
+import { useServer } from '../data/server.ts';
 import { Empty, Panel } from '../parts/layout.tsx';
 import { Loaded } from '../parts/loaded.tsx';
 
 export function LogPanel({ job, everyMs }: { job: Job; everyMs: number }) {
   const polled = usePoll<Log>(`log/${job.id}/${job.createdAt}`, (last) => loadLog(job.id, last), everyMs);
+  const stack = useServer()?.stack;
   // Scrolling up holds the text still, so that it can be read and copied.
   const [held, hold] = useState<string>();
   const text = held ?? polled.data?.text ?? '';
@@ -48,7 +50,8 @@ export function LogPanel({ job, everyMs }: { job: Job; everyMs: number }) {
                 {text}
               </pre>
               <small>
-                The latest output. <code>hiero-replay jobs logs {job.id}</code> prints all of it.
+                The latest output. <code>hiero-replay jobs logs {stack ? `${job.id} --stack ${stack}` : job.id}</code>{' '}
+                prints all of it.
               </small>
             </>
           ) : (

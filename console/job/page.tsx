@@ -1,5 +1,5 @@
 import { RateChart } from '../charts/rate-chart.tsx';
-import type { Whole } from '../charts/spans.ts';
+import { wholeOf } from '../charts/spans.ts';
 import { TimeSpent } from '../charts/time-spent.tsx';
 import { useActions } from '../data/action.ts';
 import { type JobDetail, loadJob } from '../data/job.ts';
@@ -25,15 +25,14 @@ const UNDELIVERED: Column<{ key: string; reason: string }>[] = [
 
 function JobView({ job, segments }: JobDetail) {
   const actions = useActions();
-  const { fromRound, toRound, bottleneck } = job;
-  const unit = job.publish?.unit === 'objects' ? 'object' : 'round';
-  const whole: Whole | false = fromRound !== null && toRound !== null && { fromRound, toRound, unit };
+  const { bottleneck } = job;
+  const whole = wholeOf(job);
   const failures = job.publish?.failures ?? [];
   const badges = (
     <>
       <JobStatus job={job} />
       {hasVerdict(job) && <Badge state={job.verdict} />}
-      {job.standIn && <StandIn>stand-in tools, not the real Hiero tools</StandIn>}
+      {job.standIn && <StandIn>stand-in tools</StandIn>}
     </>
   );
   return (
@@ -67,7 +66,7 @@ function JobView({ job, segments }: JobDetail) {
         </Panel>
       )}
       {whole && !job.publish && <LogPanel job={job} everyMs={job.endedAt ? 10 * LIVE_MS : LIVE_MS} />}
-      {whole && <Segments segments={segments} />}
+      {whole && <Segments segments={segments} published={job.publish !== null} />}
       <Details job={job} />
     </>
   );

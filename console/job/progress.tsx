@@ -2,7 +2,7 @@ import { useMemo } from 'preact/hooks';
 import { roundsIn } from '../../src/job/record.ts';
 import type { Job } from '../../src/job/view.ts';
 import type { Segment } from '../../src/scheduler/scheduler.ts';
-import type { Whole } from '../charts/spans.ts';
+import { reachedBy, type Whole } from '../charts/spans.ts';
 import { Timeline } from '../charts/timeline.tsx';
 import { ACTIVITY_NAMES, count, number, percent, perSecond } from '../format.ts';
 import { Facts, Panel } from '../parts/layout.tsx';
@@ -18,7 +18,7 @@ export const figure = (value: string, note?: string | false | null) => (
 export function Progress({ job, segments, whole }: { job: Job; segments: Segment[]; whole: Whole }) {
   const { progress, rate, publish } = job;
   const before = whole.fromRound - 1;
-  const round = progress?.round ?? job.round ?? before;
+  const round = reachedBy(job, segments, whole);
   const ended = segments.at(-1)?.toRound ?? before;
   const live =
     progress && round > ended ? { fromRound: ended + 1, toRound: round, backend: job.backend ?? '' } : undefined;
@@ -33,8 +33,8 @@ export function Progress({ job, segments, whole }: { job: Job; segments: Segment
         look="figures"
         of={{
           Progress: figure(percent((round - before) / roundsIn(whole)), progress && ACTIVITY_NAMES[progress.activity]),
-          Round: whole.unit === 'round' && figure(number(round), `to ${number(whole.toRound)}`),
-          Published: publish && figure(number(publish.published), `of ${count(publish.found, 'object')} found`),
+          Round: !whole.unit && figure(number(round), `to ${number(whole.toRound)}`),
+          Published: publish && figure(number(publish.published), `of ${count(publish.found ?? 0, 'object')} found`),
           Failed: publish && figure(number(publish.failed), publish.partial && 'skipped'),
           Rate: figure(perSecond(rate.achieved), `wanted: ${wantedText(rate)}`),
           'Time left': progress && figure(timeLeft(job)),

@@ -1,7 +1,7 @@
 import type { Job } from '../../src/job/view.ts';
 import { Bar } from '../charts/time-spent.tsx';
 import { Backend } from '../charts/timeline.tsx';
-import { ACTIVITY_NAMES, duration, NONE, number, percent, perSecond, rounds } from '../format.ts';
+import { ACTIVITY_NAMES, count, duration, NONE, number, percent, perSecond, rounds } from '../format.ts';
 import { Badge, JobStatus, StandIn } from '../parts/badge.tsx';
 import { When } from '../parts/layout.tsx';
 import { type Column, Table } from '../parts/table.tsx';
@@ -39,10 +39,19 @@ const IDENTITY: Column<Job>[] = [
 const RECORD: Column<Job>[] = [
   ...IDENTITY,
   { name: 'Verdict', cell: (job) => (hasVerdict(job) ? <Badge state={job.verdict} /> : NONE) },
-  { name: 'Rounds', kind: 'number', cell: rounds },
-  { name: 'Reached', kind: 'number', cell: (job) => number(job.progress?.round ?? job.round) },
-  { name: 'Rate', kind: 'number', cell: (job) => perSecond(job.rate.achieved) },
   { name: 'Made by', cell: (job) => job.cause.kind },
+  {
+    name: 'Rounds',
+    kind: 'number',
+    cell: (job) =>
+      job.publish?.unit === 'objects' && job.publish.found ? count(job.publish.found, 'object') : rounds(job),
+  },
+  {
+    name: 'Reached',
+    kind: 'number',
+    cell: (job) => number(job.status === 'pending' ? null : (job.progress?.round ?? job.round)),
+  },
+  { name: 'Rate', kind: 'number', cell: (job) => perSecond(job.rate.achieved) },
   { name: 'Created', kind: 'number', cell: (job) => <When time={job.createdAt} /> },
 ];
 

@@ -54,7 +54,7 @@ export const publishForm = (routes: [string, string][]): Form => ({
   inputs: [
     NAME,
     ...STREAMS,
-    { path: 'source.job', label: 'Or the output of an earlier job', placeholder: 'Its id' },
+    { path: 'source.job', label: 'Or the outputs of an earlier job', placeholder: 'Its id' },
     {
       path: 'publish.route',
       label: 'Route',
@@ -63,6 +63,12 @@ export const publishForm = (routes: [string, string][]): Form => ({
     },
   ],
   settings: [
+    {
+      path: 'source.stage',
+      label: "Which of that job's outputs",
+      choices: [['', 'state'], 'diverged', 'diff', 'receipt', 'logs'],
+    },
+    { path: 'source.path', label: 'Only this file or folder of them' },
     { path: 'publish.fromRound', label: 'First round', placeholder: 'The start of the input' },
     {
       path: 'publish.skipErrors',

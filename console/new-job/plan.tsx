@@ -11,8 +11,10 @@ import { type Column, LongTable } from '../parts/table.tsx';
 
 export type PricedPlan = JobPlan & { price: Price };
 
+const KEYS_SHOWN = 4;
+
 const COLUMNS: Column<PlannedSegment>[] = [
-  { name: 'Rounds', cell: rounds },
+  { name: 'Range', cell: rounds },
   { name: 'Backend', cell: ({ backend }) => <Backend name={backend} /> },
   { name: 'Toolchain', cell: ({ toolchain }) => toolchain ?? NONE },
   { name: 'Files', kind: 'number', cell: (segment) => number(segment.files) },
@@ -20,7 +22,8 @@ const COLUMNS: Column<PlannedSegment>[] = [
 ];
 
 export function Plan({ plan, billed }: { plan: PricedPlan; billed: boolean }) {
-  const { state, segments, price } = plan;
+  const { state, segments, price, publish } = plan;
+  const unit = publish?.unit === 'objects' ? 'object' : undefined;
   const basis = plan.duration.basis === 'rate' ? 'at least, at this rate' : 'at an assumed speed';
   return (
     <>
@@ -29,21 +32,22 @@ export function Plan({ plan, billed }: { plan: PricedPlan; billed: boolean }) {
         <Facts
           look="figures"
           of={{
-            Rounds: figure(number(roundsIn(plan)), `in ${count(segments.length, 'segment')}`),
+            Rounds: !unit && figure(number(roundsIn(plan)), `in ${count(segments.length, 'segment')}`),
             Input: figure(bytes(plan.bytes), count(plan.files, 'file')),
             Duration: figure(duration(plan.duration.seconds), basis),
             Price:
               billed && figure(price.total < 0.01 ? 'under $0.01' : `$${price.total.toFixed(2)}`, 'roughly, on demand'),
           }}
         />
-        <Timeline whole={plan} pieces={segments} cutoverRound={plan.cutoverRound} />
+        <Timeline whole={{ ...plan, unit }} pieces={segments} cutoverRound={plan.cutoverRound} />
       </div>
       <Facts
         of={{
           State:
-            state.bytes > 0 &&
+            state &&
             `round ${number(state.round)}, ${state.release ? `release ${state.release}, ` : ''}${bytes(state.bytes)}`,
           Output: code(plan.output),
+          'First keys': publish && <code class="lines">{publish.firstKeys.slice(0, KEYS_SHOWN).join('\n')}</code>,
         }}
       />
       <div>

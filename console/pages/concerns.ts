@@ -12,18 +12,20 @@ export interface Concern {
   name: string;
   detail: string;
   since?: string;
+  standIn?: boolean;
 }
 
 /** A little under the wanted rate is usual, as a rate is a ceiling and lost time is not made up. */
 const BEHIND = 0.8;
 
-function ofLetter({ id, request, category, error, failedAt }: DeadLetter): Concern {
+function ofLetter({ id, request, category, error, failedAt, standIn }: DeadLetter): Concern {
   const state = category === 'divergence' ? 'diverged' : 'failed';
-  return { group: state, state, section: 'jobs', id, name: request.name ?? id, detail: error.message, since: failedAt };
+  const job = { section: 'jobs', id, name: request.name ?? id, standIn } as const;
+  return { ...job, group: state, state, detail: error.message, since: failedAt };
 }
 
-function ofJob({ id, name, orphaned, bottleneck, rate: { wanted, achieved } }: Job): Concern[] {
-  const job = { section: 'jobs', id, name: name ?? id } as const;
+function ofJob({ id, name, orphaned, standIn, bottleneck, rate: { wanted, achieved } }: Job): Concern[] {
+  const job = { section: 'jobs', id, name: name ?? id, standIn } as const;
   if (orphaned) return [{ ...job, group: 'failed', state: 'orphaned', detail: 'Its process has died. Resume it.' }];
   if (wanted === null || achieved === null || achieved >= wanted * BEHIND) return [];
   const cause = bottleneck ? ` The bottleneck is ${ACTIVITY_NAMES[bottleneck].toLowerCase()}.` : '';

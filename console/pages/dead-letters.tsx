@@ -4,7 +4,7 @@ import { type Actions, useActions } from '../data/action.ts';
 import { post } from '../data/api.ts';
 import { count, number } from '../format.ts';
 import { JobLink } from '../job/table.tsx';
-import { Badge } from '../parts/badge.tsx';
+import { Badge, StandIn } from '../parts/badge.tsx';
 import { Button, Confirm } from '../parts/button.tsx';
 import { Field } from '../parts/field.tsx';
 import { Empty, Heading, When } from '../parts/layout.tsx';
@@ -25,6 +25,7 @@ function Letter({ letter, actions }: { letter: DeadLetter; actions: Actions }) {
             <JobLink id={id} name={name} />
           </h2>
           <Badge state={status} />
+          {letter.standIn && <StandIn />}
           <span class="muted">
             {letter.category} · failed <When time={letter.failedAt} /> · {count(letter.attempts, 'attempt')} ·{' '}
             {checkpoint ? `checkpoint at round ${number(checkpoint.round)}` : 'no checkpoint'}

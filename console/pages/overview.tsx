@@ -3,7 +3,7 @@ import { loadOverview, type Overview } from '../data/overview.ts';
 import { usePoll } from '../data/poll.ts';
 import { number } from '../format.ts';
 import { JobTable } from '../job/table.tsx';
-import { Badge, type Tone } from '../parts/badge.tsx';
+import { Badge, StandIn, type Tone } from '../parts/badge.tsx';
 import { Icon, type IconName } from '../parts/icon.tsx';
 import { Empty, Heading, Panel, When } from '../parts/layout.tsx';
 import { Loaded } from '../parts/loaded.tsx';
@@ -13,7 +13,15 @@ import { type Concern, concernsOf } from './concerns.ts';
 import { NoJobs } from './jobs.tsx';
 
 const COLUMNS: Column<Concern>[] = [
-  { name: 'What', kind: 'text', cell: ({ section, id, name }) => <a href={href(section, id)}>{name}</a> },
+  {
+    name: 'What',
+    kind: 'text',
+    cell: ({ section, id, name, standIn }) => (
+      <>
+        <a href={href(section, id)}>{name}</a> {standIn && <StandIn />}
+      </>
+    ),
+  },
   { name: 'Trouble', cell: ({ state }) => <Badge state={state} /> },
   { name: 'Detail', kind: 'text', cell: ({ detail }) => <span class="clamp">{detail}</span> },
   { name: 'Since', kind: 'number', cell: ({ since }) => <When time={since} /> },

@@ -11,29 +11,33 @@ const SECTIONS = {
   'dead-letters': 'Dead letters',
 };
 
+/** So that a dropped connection is noticed on a page that asks for little. */
+const HEARTBEAT_MS = 5000;
 const THEME_KEY = 'hiero-replay-theme';
 
-function Theme() {
+export function Footer() {
+  const server = useServer();
   const [theme, setTheme] = useState(localStorage.getItem(THEME_KEY) ?? 'system');
   useLayoutEffect(() => {
     document.documentElement.dataset.theme = theme;
     localStorage.setItem(THEME_KEY, theme);
   }, [theme]);
-  return <Field label="Theme" value={theme} onChange={setTheme} choices={['system', 'light', 'dark']} />;
+  return (
+    <footer class="row">
+      <small>{server && `hiero-replay ${server.version}`}</small>
+      <Field label="Theme" value={theme} onChange={setTheme} choices={['system', 'light', 'dark']} />
+    </footer>
+  );
 }
 
 export function TopBar({ section }: { section: string | undefined }) {
-  const server = useServer();
+  const server = useServer(HEARTBEAT_MS);
   return (
     <div>
       <div class="brand">
         <img src="icon.svg" alt="" width="22" height="22" />
         hiero-replay
-        {server && (
-          <span class="badge plain" title={`Version ${server.version}`}>
-            {server.stack ? `stack ${server.stack}` : 'local'}
-          </span>
-        )}
+        {server && <span class="badge plain">{server.stack ? `stack ${server.stack}` : 'local'}</span>}
       </div>
       <nav aria-label="Sections">
         {Object.entries(SECTIONS).map(([path, label]) => (
@@ -42,12 +46,9 @@ export function TopBar({ section }: { section: string | undefined }) {
           </a>
         ))}
       </nav>
-      <div class="tools row">
-        <Theme />
-        <a class="button" href={href('new')}>
-          New job
-        </a>
-      </div>
+      <a class="button" href={href('new')}>
+        New job
+      </a>
     </div>
   );
 }
