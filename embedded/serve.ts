@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../src/job/errors.ts';
 import { kindOf } from '../src/job/location-kind.ts';
+import { sweepPipelines } from '../src/pipelines/sweep.ts';
 import { reviveJob } from '../src/scheduler/control.ts';
 import type { Services } from '../src/scheduler/services.ts';
 import { allSchedules, type ScheduleRecord } from '../src/schedules/record.ts';
@@ -83,7 +84,7 @@ export function startServing(services: Services): Serving {
 
   async function loop(): Promise<void> {
     while (!stopping.signal.aborted) {
-      const faults = (await Promise.allSettled([tendSchedules(), reviveOrphans()])).filter(
+      const faults = (await Promise.allSettled([tendSchedules(), reviveOrphans(), sweepPipelines(services)])).filter(
         (r) => r.status === 'rejected',
       );
       for (const { reason } of faults) services.log('error', 'A sweep failed', { reason: messageOf(reason) });

@@ -11,6 +11,7 @@ import { rescueFrom, sweep } from '../aws/sweep.ts';
 import { measureJobs, powertoolsLog, powertoolsMetrics } from '../aws/telemetry.ts';
 import { asReplayError } from '../src/job/errors.ts';
 import type { JobDocument } from '../src/job/spec.ts';
+import { sweepPipelines } from '../src/pipelines/sweep.ts';
 import { schedulerOn } from '../src/scheduler/scheduler.ts';
 import { cueArrival } from '../src/schedules/arrivals.ts';
 import { tickSchedules } from '../src/schedules/tick.ts';
@@ -33,7 +34,7 @@ export const Preview = handler(z.object({ job: z.custom<JobDocument>() }), ({ jo
 );
 
 async function tick(): Promise<void> {
-  const schedules = await tickSchedules(services);
+  const [schedules] = await Promise.all([tickSchedules(services), sweepPipelines(services)]);
   const count = (trouble: 'late' | 'failure') => schedules.filter((schedule) => schedule[trouble]).length;
   measure({ SchedulesLate: count('late'), SchedulesBlocked: count('failure') });
 }

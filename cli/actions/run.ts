@@ -4,12 +4,11 @@ import type { Job } from '../../src/job/view.ts';
 import type { ControlRequest } from '../../src/scheduler/control.ts';
 import { type Action, type Flags, textFlag } from '../command.ts';
 import { type Connection, connect } from '../connect.ts';
+import { whileInterruptible } from '../interrupt.ts';
 import { jobText } from '../job-text.ts';
 import { type Result, warningLines } from '../output.ts';
 import { createReporter } from '../progress.ts';
 import { readJob } from '../read-job.ts';
-
-const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
 const resultOf = (job: Job, { suffix }: Connection, error: Failure | null = null): Result => ({
   data: { ...job, error: error ?? job.error },
@@ -38,7 +37,6 @@ export async function attend(
   const begun = begin(connection);
   let interrupted = false;
   const interrupt = async () => {
-    if (interrupted) process.exit(130);
     interrupted = true;
     try {
       const { id } = await begun;
@@ -48,17 +46,13 @@ export async function attend(
       reporter.notice(`The job could not be paused: ${asReplayError(error).message}`);
     }
   };
-  // A job on a stack does not need this terminal, so losing the terminal must not pause it.
-  const signals = flags.stack ? (['SIGINT'] as const) : SIGNALS;
-  for (const signal of signals) process.on(signal, interrupt);
   let job: Job | undefined;
   try {
-    job = await scheduler.wait((await begun).id, reporter.update);
+    job = await whileInterruptible(flags, interrupt, async () => scheduler.wait((await begun).id, reporter.update));
     const cutShort = job.status === 'paused' && (interrupted || !stepping);
     return resultOf(job, connection, cutShort ? pausedError(job, connection) : job.error);
   } finally {
     reporter.close(job);
-    for (const signal of signals) process.off(signal, interrupt);
   }
 }
 

@@ -210,7 +210,7 @@ export interface JobRecord {
   /** Where the final state is, or the diverged one, or everything that a publish job sent. */
   /** Where the state before that segment is kept, if it was a checkpoint with the stream's hash. */
   lastGood?: string;
-  /** Where the final state is, or the diverged one. */
+  /** Where the final state is, or the diverged one, or everything that a publish job sent. */
   output?: string;
   /** Why the job failed, or the fault that it is about to retry. */
   error?: Failure;

@@ -1,6 +1,7 @@
 import { fileDeadLetter } from '../dead-letters/letter.ts';
 import { messageOf } from '../job/errors.ts';
 import type { JobRecord } from '../job/record.ts';
+import { continuePipeline } from '../pipelines/advance.ts';
 import { writeReceipt } from '../receipts/receipt.ts';
 import { continueSchedule } from '../schedules/follow-up.ts';
 import { checkpointsOf } from '../storage/job-checkpoints.ts';
@@ -39,4 +40,4 @@ export const beforeEnd = inTurn(
 );
 
 /** What the new status sets off. */
-export const afterEnd = inTurn(continueSchedule);
+export const afterEnd = inTurn(continueSchedule, continuePipeline);

@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { asReplayError } from '../../job/errors.ts';
 import { identifier, instant, parseWith, section, text } from '../../job/fields.ts';
 import { parseJob } from '../../job/spec.ts';
+import { advancePipeline } from '../../pipelines/advance.ts';
 import { resolvePaths } from '../../planning/locations.ts';
 import { scheduleName } from '../../schedules/definition.ts';
 import { fire } from '../../schedules/fire.ts';
@@ -10,6 +11,7 @@ import { logFields, type Services } from '../services.ts';
 import { type Flow, failWith } from './flow.ts';
 
 const takeOverSchema = section({ jobId: identifier });
+const pipelineSchema = section({ pipeline: identifier });
 const triggerSchema = section({
   schedule: scheduleName,
   scheduledTime: instant.optional(),
@@ -48,10 +50,17 @@ async function admitTrigger(services: Services, execution: string, input: unknow
   return { action: 'succeed', jobId, status: reason ? `${outcome}: ${reason}` : outcome };
 }
 
-/** Acts on an execution's input: a job, a job's id, or a schedule's trigger. Bad input fails it at once. */
+/** Starts a pipeline's next jobs, each in an execution of its own. From then on their ends move it. */
+async function admitPipeline(services: Services, input: unknown): Promise<Flow> {
+  await advancePipeline(services, parseWith(pipelineSchema, input, 'The input').pipeline);
+  return { action: 'succeed' };
+}
+
+/** Acts on an execution's input: a job, a job's or pipeline's id, or a schedule's trigger. Bad input fails it at once. */
 export async function admit(services: Services, execution: string, input: unknown): Promise<Flow> {
   try {
     if (isObject(input) && 'schedule' in input) return await admitTrigger(services, execution, input);
+    if (isObject(input) && 'pipeline' in input) return await admitPipeline(services, input);
     const jobId = await (isObject(input) && 'jobId' in input ? takeOver : admitDocument)(services, execution, input);
     return { action: 'plan', jobId, turns: 0 };
   } catch (thrown) {
