@@ -56,9 +56,10 @@ export function createFunctions(parent: Construct, { settings, data, access, wor
   const fire = [records, readInputs, access.writeOutputs, startExecutions, access.seeExecutions, announce];
   // A publish job may send an earlier job's outputs or logs.
   const plan = [readInputs, readToolchains, access.readLogs];
-  const conclude = [...fire, access.clearCheckpoints, workers.access.stop];
+  // A compare or a bisect is planned, toolchains and all, by whichever of Admit, Finish and Sweep first moves it.
+  const conclude = [...fire, readToolchains, access.clearCheckpoints, workers.access.stop];
   return {
-    Admit: create('Admit', 1024, ...fire),
+    Admit: create('Admit', 1024, ...fire, readToolchains),
     Plan: create('Plan', 1024, jobRecords, ...plan),
     Decide: create('Decide', 256, jobRecords, workers.access.see, workers.access.stop, announce),
     Launch: create('Launch', 256, jobRecords, workers.access.run),
