@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import type { StackSettings } from '../aws/settings.ts';
+import type { Settings } from '../aws/settings.ts';
 import { positiveNumber, text } from '../src/job/fields.ts';
 import type { Grants } from '../src/planning/restrictions.ts';
 import type { ReplayScheduler } from '../src/scheduler/scheduler.ts';
@@ -13,7 +13,7 @@ export interface ApiContext {
   plan: ReplayScheduler['plan'];
   /** With symbolic links followed. */
   grants: Grants;
-  deployment?: Pick<StackSettings, 'name' | 'task'> & Partial<Pick<StackSettings, 'prices'>>;
+  deployment?: Pick<Settings, 'name' | 'task' | 'prices'>;
 }
 
 /** A request, checked against its operation's schemas. */

@@ -46,6 +46,7 @@ export interface Settings extends CoreSettings {
   stateMachine: string;
   launch: { cluster: string; taskDefinition: string; subnets: string[]; securityGroup: string; volumeRole?: string };
   scheduler: { role: string; deadLetters: string };
+  prices: Prices;
   /** The secret that holds the HMAC key for gs://. */
   gsSecret?: string;
 }
@@ -53,7 +54,6 @@ export interface Settings extends CoreSettings {
 /** What it tells the command line. */
 export interface StackSettings extends Settings {
   previewFunction: string;
-  prices: Prices;
 }
 
 export function parseSettings<T extends CoreSettings>(json: string | undefined, where: string): T {

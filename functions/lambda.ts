@@ -1,5 +1,6 @@
 // The entry point of every function on AWS. Each export is one function's handler.
 import middy from '@middy/core';
+import type { LambdaEvent } from 'hono/aws-lambda';
 import * as z from 'zod';
 import { configureSchedules, customResourceEvent } from '../aws/configure.ts';
 import { loadGsCredentials } from '../aws/gs-credentials.ts';
@@ -63,3 +64,11 @@ export const Arrival = handler(z.object({ Records: z.array(queued) }), async ({ 
 });
 
 export const Configure = handler(customResourceEvent, (event) => configureSchedules(services, event));
+
+let api: Promise<(event: LambdaEvent) => Promise<unknown>> | undefined;
+
+export const Api = handler(z.custom<LambdaEvent>(), async (event) => {
+  // Loaded here, so that the other functions start without it.
+  api ??= import('../api/lambda.ts').then(({ lambdaHandler }) => lambdaHandler(services, settings));
+  return (await api)(event);
+});

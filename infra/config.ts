@@ -97,6 +97,8 @@ const configSchema = section({
     /** Where the operators read docs/runbook.md. */
     runbookUrl: text.pipe(z.url('must be a URL')).optional(),
   }).prefault({}),
+  /** Serves the HTTP API at a URL that needs IAM authentication. */
+  api: flag.default(false),
   /** How long logs are kept. */
   logDays: positiveNumber
     .refine((days) => [7, 14, 30, 60, 90, 180, 365].includes(days), 'must be 7, 14, 30, 60, 90, 180 or 365')

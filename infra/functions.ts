@@ -21,10 +21,12 @@ interface FunctionsProps {
   access: Access;
   workers: Workers;
   gsSecret?: ISecret;
+  /** What the HTTP API may do. Without it there is no such function. */
+  api?: PolicyStatement[][];
 }
 
 /** One function, with a role of its own, for each step and each outside cue. They share one bundle. */
-export function createFunctions(parent: Construct, { settings, data, access, workers, gsSecret }: FunctionsProps) {
+export function createFunctions(parent: Construct, { settings, data, access, workers, gsSecret, api }: FunctionsProps) {
   const scope = new Construct(parent, 'Functions');
   if (Buffer.byteLength(JSON.stringify(settings)) > SETTINGS_BYTES) {
     throw invalid(
@@ -69,7 +71,8 @@ export function createFunctions(parent: Construct, { settings, data, access, wor
     Sweep: create('Sweep', 512, ...conclude),
     Arrival: create('Arrival', 512, ...fire),
     Configure: create('Configure', 256, records),
-  } satisfies Record<FunctionName, LambdaFunction>;
+    Api: api && create('Api', 1024, ...api),
+  } satisfies Record<FunctionName, LambdaFunction | undefined>;
 }
 
 export type Functions = ReturnType<typeof createFunctions>;

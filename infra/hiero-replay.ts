@@ -18,6 +18,7 @@ import { AWS_TIMING } from '../src/job/timing.ts';
 import { resolveLocation } from '../src/storage/location.ts';
 import { accessOf, allow, inS3 } from './access.ts';
 import { acknowledge } from './acknowledge.ts';
+import { Api } from './api.ts';
 import { type HieroReplayProps, parseConfig } from './config.ts';
 import { Data } from './data.ts';
 import { replayDefinition } from './definition.ts';
@@ -40,6 +41,8 @@ export class HieroReplay extends Construct {
   readonly operatorPolicy: IManagedPolicy;
   /** The roles that use the granted locations, for a bucket's own policy or its KMS key. */
   readonly dataRoles: IRole[];
+  /** Present with `api: true`. */
+  readonly api?: Api;
 
   constructor(scope: Construct, id: string, props: HieroReplayProps) {
     super(scope, id);
@@ -77,8 +80,14 @@ export class HieroReplay extends Construct {
       stateMachine: access.stateMachine,
       launch: workers.launch,
       scheduler: triggers.settings,
+      prices,
     };
-    const functions = createFunctions(this, { settings, data, access, workers, gsSecret });
+    const { records, startExecutions, seeExecutions, announce, readLogs, readToolchains, readInputs } = access;
+    // `schedules trigger` looks for new rounds itself, and a user will want the states that jobs write.
+    const reads = [readLogs, readToolchains, readInputs];
+    const operate = [records, startExecutions, seeExecutions, announce, triggers.manage, ...reads];
+    const api = config.api ? operate : undefined;
+    const functions = createFunctions(this, { settings, data, access, workers, gsSecret, api });
 
     const machine = new StateMachine(this, 'Machine', {
       stateMachineName: name,
@@ -92,19 +101,16 @@ export class HieroReplay extends Construct {
     const { undelivered } = triggers;
     const monitoring = new Monitoring(this, { name, alarms: config.alarms, data, functions, machine, undelivered });
 
-    const published: StackSettings = { ...settings, prices, previewFunction: functions.Preview.functionName };
+    const published: StackSettings = { ...settings, previewFunction: functions.Preview.functionName };
     const parameter = new StringParameter(this, 'Settings', {
       parameterName: parameterName(name),
       description: 'What `hiero-replay --stack` needs to know of this deployment',
       stringValue: stack.toJsonString(published),
     });
-    const { records, startExecutions, seeExecutions, announce, readLogs, readToolchains } = access;
     this.operatorPolicy = new ManagedPolicy(this, 'OperatorPolicy', {
       description: 'For users of `hiero-replay --stack`',
       statements: [
-        ...[records, startExecutions, seeExecutions, announce, readLogs, readToolchains, triggers.manage].flat(),
-        // `schedules trigger` looks for new rounds itself, and a user will want the states that jobs write.
-        ...access.readInputs,
+        ...operate.flat(),
         ...allow(['ssm:GetParameter'], [parameter.parameterArn]),
         ...allow(['lambda:InvokeFunction'], [functions.Preview.functionArn]),
       ],
@@ -114,8 +120,11 @@ export class HieroReplay extends Construct {
     });
 
     const { Admit, Plan, Finish, Preview, Sweep, Arrival } = functions;
-    const readers = [Admit, Plan, Finish, Preview, Sweep, Arrival].flatMap(({ role }) => role ?? []);
+    const readers = [Admit, Plan, Finish, Preview, Sweep, Arrival, functions.Api].flatMap(
+      (reader) => reader?.role ?? [],
+    );
     this.dataRoles = [workers.task.taskRole, ...readers];
+    this.api = functions.Api && new Api(this, functions.Api);
     this.stateMachine = machine;
     this.table = data.table;
     this.bucket = data.bucket;

@@ -60,9 +60,10 @@ async function serveHome(flags: Flags) {
 export const serve: Action = async (flags) => {
   checkFlags(flags);
   const signalled = Promise.race(SIGNALS.map((signal) => once(process, signal)));
-  const stop = await (flags.stack === undefined ? serveHome(flags) : serveStack(flags));
-  await signalled;
-  await Promise.race([stop(), sleep(STOP_GRACE_MS)]);
+  const started = flags.stack === undefined ? serveHome(flags) : serveStack(flags);
+  // Reaching a stack may hang, and Ctrl-C has to work meanwhile.
+  await Promise.race([signalled, started.then(() => signalled)]);
+  await Promise.race([started.then((stop) => stop()), sleep(STOP_GRACE_MS)]);
   // Leaving is what stops this process's executions. Their workers notice, and end their tools.
   setImmediate(() => process.exit());
   return { data: { status: 'stopped' }, text: '' };

@@ -21,7 +21,7 @@ const closed = JSON.parse(JSON.stringify(document), (_, value) =>
 );
 const ajv = formats(new Ajv({ strict: false })).addSchema(closed, 'api');
 
-function expectDocumented(method, url, { status, body }) {
+export function expectDocumented(method, url, { status, body }) {
   const operation = OPERATIONS.map(routeOf).find(
     (route) =>
       route.method === method && new RegExp(`^/api/v1${route.path.replace(/{\w+}/, '[^/]+')}/?(\\?|$)`).test(url),
