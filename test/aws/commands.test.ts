@@ -1,7 +1,9 @@
+import { hash } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { openStore } from '../../src/storage/open.ts';
 import { startCli } from '../support/cli.ts';
 import { scratch } from '../support/scratch.ts';
+import { arnOf } from '../support/stack/template.ts';
 import { uploadHistory, useStack } from './support.ts';
 
 const world = useStack();
@@ -158,4 +160,28 @@ test('a toolchain that differs from its checksums never runs, and its dead lette
   expect((await stack.cli('dead-letters', 'replay', 'letter')).json).toMatchObject({ status: 'succeeded' });
   expect((await stack.cli('dead-letters', 'archive', 'letter')).json.status).toBe('archived');
   expect((await stack.cli('dead-letters', 'purge')).json.purged).toEqual(['letter']);
+});
+
+test("a publish job reaches the config's routes with the worker's own grants", async () => {
+  const { stack } = world;
+  const bodies = [];
+  stack.services.sqs = ({ input: { QueueUrl, Entries } }) => ({
+    needs: [{ action: 'sqs:SendMessage', resource: arnOf('sqs', QueueUrl.split('/').at(-1)) }],
+    answer() {
+      bodies.push(...Entries.map(({ MessageBody }) => MessageBody));
+      return { Successful: Entries.map(({ Id, MessageBody }) => ({ Id, MD5OfMessageBody: hash('md5', MessageBody) })) };
+    },
+  });
+  await stack.machine.start('source', world.job({ targetRound: 104 })).done;
+  const logs = { source: { job: 'source', stage: 'logs' }, publish: { route: 'mirror' } };
+  const blocks = { source: world.job().source, targetRound: 112, publish: { route: 'queue' } };
+  const ended = await Promise.all(
+    Object.entries({ logs, blocks }).map(([id, job]) => stack.machine.start(id, job).done),
+  );
+  expect(ended.map(({ status, cause }) => cause ?? status)).toEqual(['SUCCEEDED', 'SUCCEEDED']);
+  expect(bodies).toHaveLength(3);
+  expect((await openStore('s3://mirror/feed', stack.s3.settings).list()).objects).not.toEqual([]);
+  expect((await stack.cli('plan', '--route', 'mirror', '--blocks', blocks.source.blocks)).json).toMatchObject({
+    files: 25,
+  });
 });
