@@ -35,7 +35,10 @@ async function locationsInUse({ store, jobs }: CoreServices): Promise<string[]> 
   }
   for await (const id of jobs.driven()) {
     const job = await jobs.find(id);
-    if (!job?.endedAt) specs.push(job?.spec);
+    if (!job || job.endedAt) continue;
+    specs.push(job.spec);
+    const { outputs } = job.plan ?? {};
+    if (outputs) cursors.push(`${outputs.location}/${outputs.folder}`);
   }
   return [...cursors, ...specs.flatMap((spec) => (spec ? inputsOf(spec) : [])).map((input) => input.location)];
 }
