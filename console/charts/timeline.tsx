@@ -66,7 +66,7 @@ export function Timeline({ whole, pieces, cutoverRound, live, rest }: Props) {
         </div>
       )}
       <div
-        class="track"
+        class={spans[0] && !spans[0].backend ? 'track thin' : 'track'}
         role="slider"
         tabIndex={0}
         aria-label="Position in the timeline"

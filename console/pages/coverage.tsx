@@ -1,7 +1,7 @@
 import { useMemo, useState } from 'preact/hooks';
 import { roundsIn } from '../../src/job/record.ts';
 import type { Coverage } from '../../src/receipts/coverage.ts';
-import type { Piece } from '../charts/spans.ts';
+import type { Piece, Range } from '../charts/spans.ts';
 import { Timeline } from '../charts/timeline.tsx';
 import { get } from '../data/api.ts';
 import { usePoll } from '../data/poll.ts';
@@ -12,11 +12,13 @@ import { Badge, StandIn } from '../parts/badge.tsx';
 import { Field, submitted } from '../parts/field.tsx';
 import { Empty, Facts, Heading, Panel } from '../parts/layout.tsx';
 import { Loaded } from '../parts/loaded.tsx';
-import { Warnings } from '../parts/notice.tsx';
+import { Notice, Warnings } from '../parts/notice.tsx';
 import { type Column, LongTable } from '../parts/table.tsx';
 
 type Build = Coverage['builds'][number];
 type Hole = Build['holes'][number];
+
+const overlap = (a: Range, b: Range) => a.fromRound <= b.toRound && a.toRound >= b.fromRound;
 
 function piecesOf({ matched, holes }: Build): Piece[] {
   const pieces: Piece[] = matched.map((range) => ({ ...range, verdict: 'matched' }));
@@ -25,14 +27,15 @@ function piecesOf({ matched, holes }: Build): Piece[] {
 }
 
 function BuildPanel({ build }: { build: Build }) {
-  const { toolchain, digest, holes, matchedRounds } = build;
+  const { toolchain, digest, holes, diverged, matchedRounds } = build;
   const pieces = useMemo(() => piecesOf(build), [build]);
   const total = (kind: Hole['kind']) =>
     figure(number(holes.reduce((sum, hole) => sum + (hole.kind === kind ? roundsIn(hole) : 0), 0)), 'rounds');
   const culprit = (hole: Hole) => {
-    const found = build.diverged.find((each) => each.fromRound <= hole.toRound && each.toRound >= hole.fromRound);
+    const found = diverged.find((segment) => overlap(segment, hole));
     return found ? <JobLink id={found.jobId} /> : NONE;
   };
+  const disputed = diverged.findLast((segment) => !holes.some((hole) => overlap(segment, hole)));
   const columns: Column<Hole>[] = [
     { name: 'Hole', cell: rounds },
     { name: 'Why', cell: ({ kind }) => <Badge state={kind === 'not-replayed' ? 'not replayed' : kind} /> },
@@ -43,6 +46,11 @@ function BuildPanel({ build }: { build: Build }) {
   return (
     <Panel title={title} aside={[count(build.jobs, 'job'), build.standIn && <StandIn key="stand-in" />]}>
       <div class="stack">
+        {disputed && (
+          <Notice tone="warn">
+            Rounds {rounds(disputed)} matched in one job, but diverged in <JobLink id={disputed.jobId} />.
+          </Notice>
+        )}
         <div>
           <Facts
             look="figures"
@@ -95,7 +103,7 @@ export function CoveragePage() {
             ))}
             {builds.length === 0 && (
               <div class="panel">
-                <Empty>No build has replayed anything here. A job counts once it has ended.</Empty>
+                <Empty>No build has replayed anything here. Rounds count once their segment has ended.</Empty>
               </div>
             )}
           </>
