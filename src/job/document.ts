@@ -1,9 +1,20 @@
-import { parseDocument, visit } from 'yaml';
+import { Lexer, Parser, parseDocument, visit } from 'yaml';
 import { invalid, messageOf } from './errors.ts';
 import { decodeText } from './text.ts';
 
 /** Well above any real job, which is a few hundred bytes. */
 export const DOCUMENT_LIMIT = 1024 * 1024;
+
+const MAX_DEPTH = 64;
+
+/** The library builds a document by recursion, and running out of stack there can abort the whole process. */
+function assertShallow(text: string): void {
+  const parser = new Parser();
+  for (const lexeme of new Lexer().lex(text)) {
+    Array.from(parser.next(lexeme));
+    if (parser.stack.length > MAX_DEPTH) throw new Error(`it is nested more than ${MAX_DEPTH} levels deep`);
+  }
+}
 
 /**
  * Reads YAML or JSON. Every scalar stays text, for its field to interpret: YAML's own typing would turn a hash that
@@ -19,6 +30,7 @@ export function parseUserDocument(bytes: Uint8Array, name: string): unknown {
     .replace(/^[ \u00a0]*(?:[\w"$-]+:\u00a0+)?/gm, (lead) => lead.replaceAll('\u00a0', ' '))
     .replace(/^ *\/\/ .*$/gm, '');
   try {
+    assertShallow(text);
     const document = parseDocument(text, { schema: 'failsafe', merge: true, logLevel: 'error' });
     if (document.errors[0]) throw document.errors[0];
     visit(document, {
