@@ -1,4 +1,4 @@
-import { existsSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { processId, stateOf } from '../../embedded/processes.ts';
@@ -73,6 +73,6 @@ test.concurrent('cancel ends the whole group of a held tool that ignores SIGTERM
   expect(await world.control('cancel')).toMatchObject({ code: 0, json: { status: 'cancelled' } });
   await ended(pid, childPid);
   expect(await run.done).toMatchObject({ code: 130, json: { error: { code: 'CANCELLED' } } });
-  expect(existsSync(world.output)).toBe(false);
+  expect(readdirSync(world.output)).toEqual(['receipts']);
   expect((await world.cli('dead-letters', 'list')).json.deadLetters).toEqual([]);
 });

@@ -1,15 +1,17 @@
 import { createHash } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { isAlive, signalProcess } from '../../embedded/processes.ts';
+import { RECEIPTS_FOLDER } from '../../src/receipts/receipt.ts';
 import { listAll } from '../../src/storage/keys.ts';
 import { until } from '../support/cli.ts';
 
 export const METADATA = 'stateMetadata.txt';
 
-/** Each file's digest, less the time of day at which a state was written. */
+/** Each file's digest, less what differs between any two runs: receipts, and the time at which a state was written. */
 export async function contentsOf(store, prefix = '') {
   const contents = {};
   for (const { key } of await listAll(store, prefix)) {
+    if (key.startsWith(`${RECEIPTS_FOLDER}/`)) continue;
     const bytes = (await store.read(key)) ?? '';
     const stable = key.endsWith(METADATA) ? String(bytes).replace(/^WALL_CLOCK_TIME.*$/m, '') : bytes;
     contents[key] = createHash('sha256').update(stable).digest('hex');
@@ -19,6 +21,20 @@ export async function contentsOf(store, prefix = '') {
 
 export const differences = (found, wanted) =>
   Object.keys({ ...found, ...wanted }).filter((key) => found[key] !== wanted[key]);
+
+/** A receipt must be whole. Only a full disk excuses the lack of one that tells of the success. */
+export async function receiptFaults(output, hash, diskWasFull) {
+  let told = false;
+  for (const { key } of await listAll(output, `${RECEIPTS_FOLDER}/`)) {
+    try {
+      const receipt = JSON.parse(await output.read(key));
+      told ||= receipt.status === 'succeeded' && receipt.hash === hash;
+    } catch {
+      return [`a half-written output was visible: ${key}`];
+    }
+  }
+  return told || diskWasFull ? [] : ['no receipt tells of the success'];
+}
 
 /** Every commit that the job's record ever took must start where the one before it ended. */
 export function commitFaults(job, versions, listed) {

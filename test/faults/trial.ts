@@ -5,7 +5,7 @@ import { standInTools } from '../../sandbox/tools.ts';
 import { openStore } from '../../src/storage/open.ts';
 import { dist, startCli } from '../support/cli.ts';
 import { boardIn } from './inject/board.ts';
-import { commitFaults, contentsOf, differences, METADATA, reap } from './invariants.ts';
+import { commitFaults, contentsOf, differences, METADATA, reap, receiptFaults } from './invariants.ts';
 import { openJournal } from './journal.ts';
 import { startFaultyS3 } from './s3-faults.ts';
 import { timedFaults } from './timed-faults.ts';
@@ -74,7 +74,7 @@ export async function trial(shared, name, { setting, faults }, undisturbed) {
   for (const deadline = Date.now() + LIMIT_MS; Date.now() < deadline; await sleep(25)) {
     const job = current();
     timed.advance(job, commands === 0);
-    if (!bucket && !seen && existsSync(location) && readdirSync(location).some((entry) => !entry.startsWith('.'))) {
+    if (!bucket && !seen && existsSync(location) && readdirSync(location).some((entry) => /^\d/.test(entry))) {
       seen = true;
       await checkVisible();
     }
@@ -100,6 +100,7 @@ export async function trial(shared, name, { setting, faults }, undisturbed) {
   else {
     if (job.checkpoint.hash !== shared.hash) violations.add(`the hash is ${job.checkpoint.hash}`);
     for (const fault of commitFaults(job, versions, journal.records(`segment/${job.id}`))) violations.add(fault);
+    for (const fault of await receiptFaults(output, shared.hash, refused)) violations.add(fault);
     const wrong = undisturbed ? differences(contents, undisturbed.contents) : [];
     if (wrong.length > 0) violations.add(`the output differs from an undisturbed one: ${wrong}`);
   }
