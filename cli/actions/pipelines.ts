@@ -37,7 +37,8 @@ function narrator(): (pipeline: Pipeline) => void {
   const told = new Set<string>();
   return ({ id: pipelineId, warnings, jobs, standIn }) => {
     const once = (message: string, fields = {}, level?: string) =>
-      told.has(message) || (told.add(message) && tell(message, { pipelineId, standIn, ...fields }, level));
+      told.has(message) ||
+      (told.add(message) && tell(message, { pipelineId, standIn: standIn || undefined, ...fields }, level));
     once(`Pipeline ${pipelineId}`);
     for (const warning of warnings) once(warning, {}, 'warn');
     for (const { name, id: jobId, status, verdict, hash } of jobs.filter((job) => job.status !== 'queued')) {

@@ -46,6 +46,6 @@ export interface Finding {
   /** `reference` is the other build's state, and `repeat` a second run's that differs from the first. */
   states?: { before: string; after: string; reference?: string; repeat?: string };
   diff?: StateDiff;
-  /** A job that fails with HASH_MISMATCH for as long as the build has the fault. */
+  /** A job that fails with HASH_MISMATCH for as long as the faulty build has the fault. */
   reproduce?: ReplaySpec;
 }

@@ -1,5 +1,5 @@
 import type { RoundRange } from '../input/stream.ts';
-import { ReplayError } from '../job/errors.ts';
+import { invalid, ReplayError } from '../job/errors.ts';
 import { roundsIn, type SegmentRecord } from '../job/record.ts';
 import type { ReplaySpec } from '../job/spec.ts';
 import { type Context, firstFailure, type Program, resumeHint } from '../pipelines/program.ts';
@@ -45,6 +45,8 @@ export class Trials {
   readonly #definition: TrialsDefinition;
   readonly #pinned: PinnedTrials;
   readonly #made = new Set<string>();
+  /** The digest that each toolchain had in its first run. */
+  readonly #digests = new Map<string | undefined, string | undefined>();
 
   constructor(context: Context, definition: TrialsDefinition, pinned: PinnedTrials) {
     this.#context = context;
@@ -95,10 +97,12 @@ export class Trials {
     for (const name of this.#made) if (!kept.includes(name)) this.#context.spent.add(name);
   }
 
-  /** The job that repeats the build's side of a trial, for a user to run. */
+  /** The job that repeats a trial's faulty side, for a user to run: the build's, unless the stream sides with it. */
   reproduction(trial: Trial): ReplaySpec {
     const { job } = this.#definition;
-    const spec = this.#spec(trial, 'again', trial.against);
+    const { build, against } = trial;
+    const vindicated = against && build.verdict === 'matched';
+    const spec = vindicated ? this.#spec(trial, 'against', build) : this.#spec(trial, 'build', against);
     return { ...spec, name: undefined, output: joinLocation(job.output, this.#context.id, 'reproduce') };
   }
 
@@ -130,7 +134,7 @@ export class Trials {
     };
   }
 
-  /** A run counts only if it read the same bytes as the one that it is held against. */
+  /** A run counts only if it read the same bytes as the one that it is held against, with tools that have not changed. */
   #result(setup: Setup, role: Role, peer: Run | undefined): Run {
     const { id, jobs } = this.#context;
     const name = trialName(role, setup, setup.prefix);
@@ -147,6 +151,12 @@ export class Trials {
         'Let nothing rewrite the stream, and start again with a new id.',
       );
     }
+    const { toolchain, toolsDigest } = answer;
+    if (toolsDigest !== (this.#digests.get(toolchain) ?? toolsDigest)) {
+      const message = `The files of ${toolchain ? `the toolchain "${toolchain}"` : "the job's commands"} changed before ${rangeText(setup)}.`;
+      throw invalid(message, 'Runs of two builds cannot be told apart from a fault. Start again with a new id.');
+    }
+    this.#digests.set(toolchain, toolsDigest);
     this.#made.add(name);
     return { ...answer, name, state: job.output };
   }

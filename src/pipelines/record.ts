@@ -58,7 +58,7 @@ export type StepJobs = Map<string, JobRecord>;
 
 export const belongsTo = ({ cause }: JobRecord, id: string) => cause.kind === 'pipeline' && cause.id === id;
 
-/** A job with an answer is never run again by its pipeline, so one that is in `earlier` is not read again. */
+/** The jobs of the steps that have started. A job with an answer is never run again by its pipeline, so one that is in `earlier` is not read again. */
 export async function jobsOf({ jobs }: CoreServices, { id, steps }: PipelineRecord, earlier?: StepJobs) {
   const found: StepJobs = new Map();
   const read = async ({ name, jobId }: StepRecord) => {
@@ -66,7 +66,11 @@ export async function jobsOf({ jobs }: CoreServices, { id, steps }: PipelineReco
     const job = seen?.id === jobId && answerOf(seen) ? seen : await jobs.find(jobId);
     if (job && belongsTo(job, id)) found.set(name, job);
   };
-  await pMap(steps, read, { concurrency: 16 });
+  await pMap(
+    steps.filter(({ started }) => started),
+    read,
+    { concurrency: 16 },
+  );
   return found;
 }
 

@@ -61,8 +61,8 @@ function fromJob(job: JobRecord | undefined, cleared = false) {
 
 export function pipelineView(record: PipelineRecord, all: StepJobs, orphaned = false): Pipeline {
   const { work, steps, status } = record;
-  const stepOf = (name: string) => steps.find((step) => step.name === name);
-  const jobs: StepJobs = new Map([...all].filter(([name, job]) => !isBeingRetried(stepOf(name), job)));
+  const byName = new Map(steps.map((step) => [step.name, step]));
+  const jobs: StepJobs = new Map([...all].filter(([name, job]) => !isBeingRetried(byName.get(name), job)));
   const listed: { name: string; dependsOn?: string[] }[] = work.kind === 'file' ? work.definition.jobs : steps;
   const phases = phasesOf(listed, steps, jobs);
   const statusOf = (phase: Phase = 'queued'): PipelineJob['status'] => {
@@ -80,7 +80,7 @@ export function pipelineView(record: PipelineRecord, all: StepJobs, orphaned = f
     warnings: [...new Set([...(pinned?.warnings ?? []), ...ofJobs])],
     jobs: listed.map(({ name, dependsOn = [] }) => ({
       ...{ name, status: statusOf(phases.get(name)), dependsOn },
-      ...fromJob(jobs.get(name), stepOf(name)?.cleared),
+      ...fromJob(jobs.get(name), byName.get(name)?.cleared),
     })),
   };
   if (work.kind === 'file') return { ...common, kind: work.kind };
