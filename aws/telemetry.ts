@@ -54,7 +54,8 @@ export const measureJobs =
       JobsSucceeded: status === 'succeeded',
       JobsMatched: status === 'succeeded' && verdict === 'matched',
       JobsFailed: status === 'failed' && verdict !== 'diverged',
-      JobsDiverged: verdict === 'diverged',
+      // A bisect's runs diverge by design, and would set off the alarm a dozen times.
+      JobsDiverged: verdict === 'diverged' && !job.cause.probe,
       JobsCancelled: status === 'cancelled',
     };
     measure(Object.fromEntries(Object.entries(outcome).map(([name, holds]) => [name, Number(holds)])), job);
