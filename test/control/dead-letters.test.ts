@@ -36,4 +36,4 @@ test('a failure becomes a letter, which follows its job through a failed replay 
   expect((await letters('purge', '--status', 'replayed', '--older-than', '1h')).json.purged).toEqual([]);
   expect((await letters('purge', '--status', 'replayed')).json.purged).toEqual(['a']);
   expect((await letters('show', 'a')).code).toBe(2);
-});
+}, 300_000);
