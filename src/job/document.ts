@@ -1,4 +1,4 @@
-import { Lexer, Parser, parseDocument, visit } from 'yaml';
+import { Lexer, LineCounter, Parser, parseDocument, visit } from 'yaml';
 import { invalid, messageOf } from './errors.ts';
 import { decodeText } from './text.ts';
 
@@ -31,8 +31,20 @@ export function parseUserDocument(bytes: Uint8Array, name: string): unknown {
     .replace(/^ *\/\/ .*$/gm, '');
   try {
     assertShallow(text);
-    const document = parseDocument(text, { schema: 'failsafe', merge: true, logLevel: 'error' });
-    if (document.errors[0]) throw document.errors[0];
+    // The library's own positions come with an excerpt for every error, which takes minutes on a long line of them.
+    const lineCounter = new LineCounter();
+    const document = parseDocument(text, {
+      schema: 'failsafe',
+      merge: true,
+      logLevel: 'error',
+      lineCounter,
+      prettyErrors: false,
+    });
+    const [fault] = document.errors;
+    if (fault) {
+      const { line, col } = lineCounter.linePos(fault.pos[0]);
+      throw new Error(`${fault.message} at line ${line}, column ${col}`);
+    }
     visit(document, {
       Scalar(key, node) {
         if (key !== 'key' && node.type === 'PLAIN' && /^(null|~)$/i.test(String(node.value))) node.value = null;
@@ -42,7 +54,7 @@ export function parseUserDocument(bytes: Uint8Array, name: string): unknown {
   } catch (error) {
     const [reason] = messageOf(error).split('\n');
     throw invalid(
-      `${name} is not valid YAML or JSON: ${reason?.replace(/:$/, '')}.`,
+      `${name} is not valid YAML or JSON: ${reason}.`,
       'Correct that line. Indent with spaces, and quote a value that holds ": " or " #".',
     );
   }
