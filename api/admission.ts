@@ -8,6 +8,8 @@ import { assertGranted, assertRestricted, type Grants } from '../src/planning/re
 import { resolveLocation } from '../src/storage/location.ts';
 import type { ApiContext } from './operation.ts';
 
+const PATH_MAX = 4096;
+
 function isLink(path: string): boolean {
   try {
     return lstatSync(path).isSymbolicLink();
@@ -19,12 +21,14 @@ function isLink(path: string): boolean {
 /** Where a location really is. The part that does not exist yet is kept as written; a link to nothing is refused. */
 export function followLinks(location: string): string {
   if (kindOf(location) !== 'directory') return location;
+  if (location.length > PATH_MAX) throw forbidden(`A path is longer than ${PATH_MAX} characters.`, 'Shorten it.');
   try {
     return realpathSync.native(location);
   } catch (error) {
-    if (!isLink(location)) return join(followLinks(dirname(location)), basename(location));
-    const message = `${location} is a symbolic link that cannot be followed (${errnoOf(error)}).`;
-    throw forbidden(message, 'Name the location itself, or mend the link.');
+    const absent = ['ENOENT', 'ENOTDIR'].includes(errnoOf(error) ?? '') && !isLink(location);
+    if (absent) return join(followLinks(dirname(location)), basename(location));
+    const message = `The path ${location} cannot be followed (${errnoOf(error)}).`;
+    throw forbidden(message, 'Check that it is open to this user, and that no link in it is broken.');
   }
 }
 

@@ -1,6 +1,6 @@
 import { type Context, Hono, type MiddlewareHandler } from 'hono';
 import * as z from 'zod';
-import { DOCUMENT_LIMIT, parseUserDocument } from '../src/job/document.ts';
+import { parseUserDocument } from '../src/job/document.ts';
 import { asReplayError, notFound } from '../src/job/errors.ts';
 import { identifier, parseWith, section } from '../src/job/fields.ts';
 import { failureReply, refusalReply } from './failures.ts';
@@ -9,6 +9,9 @@ import { OPERATIONS } from './operations/index.ts';
 
 /** `operation` is the id of the operation that answered. */
 export type ApiEnv = { Variables: { operation?: string } };
+
+/** A job is a few hundred bytes. Parsing holds up every job that this process drives, so the limit is low. */
+const BODY_BYTES = 64 * 1024;
 
 const HINT = `Correct that and try again. ${BASE_PATH}/openapi.json describes every request.`;
 const idempotencyKey = z
@@ -23,7 +26,7 @@ async function readBody({ body }: Request): Promise<Buffer | undefined> {
   // Cancelling would close the connection before the refusal is sent.
   for await (const chunk of body?.values({ preventCancel: true }) ?? []) {
     size += chunk.length;
-    if (size > DOCUMENT_LIMIT) return undefined;
+    if (size > BODY_BYTES) return undefined;
     chunks.push(chunk);
   }
   return Buffer.concat(chunks);
@@ -38,7 +41,11 @@ async function answer(context: ApiContext, operation: Operation, c: Context<ApiE
   }
   const bytes = await readBody(c.req.raw);
   if (!bytes) {
-    return refusalReply(413, 'The body is larger than the limit of 1 MiB.', 'Check that it is the document you meant.');
+    return refusalReply(
+      413,
+      'The body is larger than the limit of 64 KiB.',
+      'Check that it is the document you meant.',
+    );
   }
   // Whatever the Content-Type, so that `curl --data-binary @job.yaml` works.
   const document = parseUserDocument(bytes, 'The body') ?? {};

@@ -7,7 +7,7 @@ import { schedulerOn } from '../../src/scheduler/scheduler.ts';
 import { put } from '../toolchains/support.ts';
 import { createApi, refusal, TOKEN } from './rig.ts';
 
-const MiB = 1024 * 1024;
+const LIMIT = 64 * 1024;
 
 it('needs the token for everything but the console', async () => {
   const api = await createApi();
@@ -39,13 +39,13 @@ it('refuses a foreign Host or Origin, even with the token', async () => {
   expect((await api.get('/jobs', { host: 'localhost:9000', origin: 'http://localhost:9000' })).status).toBe(200);
 });
 
-it('limits a body to 1 MiB, whether or not it declares its length', async () => {
+it('limits a body to 64 KiB, whether or not it declares its length', async () => {
   const api = await createApi();
   const padded = (size) => `${JSON.stringify(api.job())}\n#`.padEnd(size, 'x');
-  const chunked = (text) => api.send('POST', '/api/v1/plans', { chunks: text.match(/.{1,65536}/gs) });
+  const chunked = (text) => api.send('POST', '/api/v1/plans', { chunks: text.match(/.{1,4096}/gs) });
   for (const post of [(text) => api.post('/plans', text), chunked]) {
-    expect((await post(padded(MiB))).status).toBe(200);
-    expect(await post(padded(MiB + 1))).toMatchObject(refusal(413, /1 MiB/));
+    expect((await post(padded(LIMIT))).status).toBe(200);
+    expect(await post(padded(LIMIT + 1))).toMatchObject(refusal(413, /64 KiB/));
   }
 });
 
@@ -63,7 +63,7 @@ it("serves the console's files, and no others, under a strict policy", async () 
 describe.each([
   ['/plans', (job) => job],
   ['/jobs', (job) => job],
-  ['/schedules', (job) => ({ name: 's', every: '1h', job })],
+  ['/schedules', (job) => ({ name: 's', every: '1h', repeat: true, job })],
 ])('POST %s', (path, wrap) => {
   it('takes no command, no endpoint and no location that was not allowed', async () => {
     const api = await createApi();
@@ -90,6 +90,7 @@ describe.each([
       [{ output: join(history, 'new') }, /may not write/],
       [{ output: join(api.output, 'link/new/deeper') }, /may not write/],
       [{ output: join(api.output, 'dangling/new') }, /cannot be followed/],
+      [{ output: api.output + '/a'.repeat(30_000) }, /longer than 4096/],
     ];
     for (const [fields, message] of cases) {
       expect(await api.post(path, wrap(api.job(fields))), JSON.stringify(fields)).toMatchObject(refusal(403, message));

@@ -72,6 +72,7 @@ it('names the cause of a bad request', async () => {
   const cases = [
     [api.post('/jobs', api.job({ targetRund: 5 })), 400, /did you mean "targetRound"/],
     [api.post('/jobs', '{"source": '), 400, /not valid YAML or JSON/],
+    ...['[', '- ', '{a: '].map((opening) => [api.post('/jobs', opening.repeat(16_000)), 400, /levels deep/]),
     [api.post('/jobs', '[]'), 400, /must be a set of keys/],
     [api.post('/jobs'), 400, /source is missing/],
     [api.post('/jobs?hodl=true', api.job()), 400, /did you mean "hold"/],
