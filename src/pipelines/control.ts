@@ -1,11 +1,10 @@
-import { randomBytes } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { conflict, invalid, notFound } from '../job/errors.ts';
 import { identifier, parseWith } from '../job/fields.ts';
 import type { JobSpec } from '../job/spec.ts';
 import { startTrace, traceparentOf } from '../job/trace.ts';
 import { assertInputsSafe } from '../planning/locations.ts';
-import { executionName } from '../scheduler/create.ts';
+import { executionName, newJobId } from '../scheduler/create.ts';
 import type { Services } from '../scheduler/services.ts';
 import type { Store } from '../store/store.ts';
 import { numericKey, Table } from '../store/table.ts';
@@ -113,18 +112,14 @@ export async function haltPipeline(services: Services, id: string, request: 'pau
   return (await table.get(id)) ?? noSuchPipeline(id);
 }
 
-function newId(kind: string, now: number): string {
-  const [date, time] = new Date(now).toISOString().replace(/[-:]/g, '').split(/[T.]/);
-  return `${kind === 'file' ? 'jobs' : kind}-${date}-${time}-${randomBytes(3).toString('hex')}`;
-}
-
 /** Stores a pipeline and sets it going. Whatever reads its input runs in an execution, not in the caller. */
 export async function submitPipeline(services: Services, given: Work, options: PipelineOptions) {
   const { store } = services;
   const work: Work = JSON.parse(JSON.stringify(given));
   checkWork(services, work);
   const createdAt = Date.now();
-  const id = parseWith(pipelineId, options.id ?? newId(work.kind, createdAt), "The pipeline's id");
+  const madeUp = `${work.kind === 'file' ? 'jobs' : work.kind}-${newJobId(createdAt)}`;
+  const id = parseWith(pipelineId, options.id ?? madeUp, "The pipeline's id");
   const concurrency = parseWith(concurrencyField.optional(), options.concurrency, 'The concurrency');
   const fresh: PipelineRecord = {
     ...{ id, work, createdAt, concurrency: concurrency ?? DEFAULT_CONCURRENCY, execution: executionName(id) },
