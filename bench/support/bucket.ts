@@ -1,0 +1,23 @@
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import { join } from 'node:path';
+
+/** Starts an S3 server on loopback with the bucket `bench`, and points this process and its children at it. */
+export async function startBucket() {
+  const server = fork(join(import.meta.dirname, 's3-server.js'));
+  const [env] = await once(server, 'message');
+  for (const name of Object.keys(process.env)) if (/^(AWS_(?!SDK_JS)|RCLONE_)/.test(name)) delete process.env[name];
+  Object.assign(process.env, env);
+  const ask = async (message) => {
+    server.send(message);
+    return (await once(server, 'message'))[0];
+  };
+  process.on('exit', () => server.kill());
+  return {
+    endpoint: env.AWS_ENDPOINT_URL_S3,
+    put: (directory, url) => ask({ directory, url }),
+    /** `requests` and `uploadedBytes` since the last call. */
+    traffic: () => ask({}),
+    close: () => server.disconnect(),
+  };
+}
