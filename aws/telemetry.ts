@@ -49,6 +49,8 @@ export const measureJobs =
   async (job, before) => {
     if (before && job.segments > before.segments) measureProgress(measure, job);
     if (job.status === before?.status || job.endedAt === undefined) return;
+    // A bisect's probe that diverges has given its answer, and is no cause for alarm.
+    if (job.cause.probe && job.divergence) return;
     const { status, verdict } = viewOf(job, Date.now());
     const outcome = {
       JobsSucceeded: status === 'succeeded',

@@ -129,6 +129,13 @@ test('a paused job runs no task, and resumes from its checkpoint', async () => {
   });
 });
 
+test('create plans a job and starts no task, and step runs one segment', async () => {
+  const { stack } = world;
+  const created = await stack.cli('jobs', 'create', world.jobFile({ segment: { rounds: 20 } }), '--id', 'held');
+  expect([created.json.status, created.json.toRound, world.tasksOf('held')]).toEqual(['pending', 200, []]);
+  expect((await stack.cli('jobs', 'step', 'held')).json).toMatchObject({ status: 'paused', round: 120 });
+});
+
 test('cancel stops a running task', async () => {
   await world.startStuck('cancelled');
   expect((await world.stack.cli('jobs', 'cancel', 'cancelled')).json).toMatchObject({

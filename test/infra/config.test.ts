@@ -18,6 +18,12 @@ test('the example is valid, and a checked config parses again to itself', () => 
   expect(parseConfig(config)).toEqual(config);
 });
 
+test("the manual's first config is valid", () => {
+  const manual = readFileSync(join(import.meta.dirname, '../../docs/deployment.md'), 'utf8');
+  const [, yaml] = /```yaml\n(.*?)```/s.exec(manual);
+  expect(parseConfig(parseUserDocument(Buffer.from(yaml), 'The manual')).schedules).toHaveLength(1);
+});
+
 test('memory follows the vCPUs, and a location loses its last slash', () => {
   expect(parseConfig({ ...base, task: { cpu: 16 } })).toMatchObject({
     read: ['s3://in/streams'],
