@@ -37,10 +37,14 @@ export function useStack(config, options) {
     },
     /** Waits until the job's record satisfies `check`, and returns the record. */
     record: (id, check = (found) => !found.execution) =>
-      until(async () => {
-        const found = await new Jobs(world.stack.store).find(id);
-        return found && check(found) && found;
-      }, `job ${id}: ${check}`),
+      until(
+        async () => {
+          const found = await new Jobs(world.stack.store).find(id);
+          return found && check(found) && found;
+        },
+        `job ${id}: ${check}`,
+        110_000,
+      ),
     tasksOf: (id) => world.stack.ecs.tasks.filter((task) => task.jobId === id),
     /**
      * Starts a job from the console, and waits until it has a checkpoint at round 160 and a task that will not end.

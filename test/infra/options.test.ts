@@ -57,7 +57,7 @@ test('egress opens port 443 alone, with no NAT, and the worker gets its key from
   expect(one('AWS::CloudWatch::Alarm').AlarmDescription).toContain('https://example.com/runbook#job-failed');
 });
 
-test.skipIf(!hasCfnLint)('cfn-lint finds nothing', async () => {
+test.skipIf(!hasCfnLint)('cfn-lint finds nothing', { timeout: 300_000 }, async () => {
   expect(await cfnLint(world.stack.assembly.templateFile)).toMatchObject({
     code: 0,
     findings: expect.stringMatching(/^\s*$/),

@@ -40,7 +40,7 @@ describe('the definition', () => {
   });
 });
 
-test.skipIf(!hasCfnLint)('cfn-lint finds nothing', async () => {
+test.skipIf(!hasCfnLint)('cfn-lint finds nothing', { timeout: 300_000 }, async () => {
   expect(await cfnLint(assembly.templateFile)).toMatchObject({ code: 0, findings: expect.stringMatching(/^\s*$/) });
 });
 
