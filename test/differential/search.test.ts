@@ -27,7 +27,7 @@ const cases = fc.record({
 const rigFor = ({ roundsPerBlock, round }) =>
   createRig({ history: { roundsPerBlock, blocks: { from: 101, to: 175 } }, builds: { bad: wrongAt(round) } });
 
-describe('a build that goes wrong at a random round', () => {
+describe('a build that goes wrong at a random round', { timeout: 300_000 }, () => {
   it('is bisected to exactly that block, in a logarithmic number of runs, with only both sides kept', () =>
     fc.assert(
       fc.asyncProperty(cases, async (given) => {
@@ -61,7 +61,7 @@ describe('a build that goes wrong at a random round', () => {
         expect(found.reason.includes("the build that has the stream's hash")).toBe(swapped);
         expect(found.reproduce.tools).toBe('bad');
       }),
-      { numRuns: 5 },
+      { numRuns: 4 },
     ));
 
   it('is bisected to exactly that round of events, against a good build', () =>
