@@ -45,6 +45,11 @@ export interface SegmentContext {
   runTool(run: ToolRun): Promise<ToolResult>;
   /** Reports the round being applied. If reports are exact, pass `hold`: the tool is then paused whenever it runs ahead. */
   progress(round: number, options?: { hold?: boolean }): void;
+  /**
+   * Holds the pace of a tool that reports too little, but reads each block just before it applies it. `limit` is the
+   * rate that the tool itself keeps under. Returns what ends this. Absent where the worker cannot see those reads.
+   */
+  followReads?(limit: number): () => void;
   /** Allows for a silence of this many rounds before the next report, instead of one. */
   expectSilence(rounds: number, pacedMs?: number): void;
 }

@@ -27,6 +27,12 @@ export function applyBlocksArguments(
 export const nativeRateFor = (roundsPerSecond: number) =>
   Math.min(JAVA_MAX_INT, Math.ceil(roundsPerSecond - 1e-9) || 1);
 
+/** The limiter sleeps a millisecond at a time, and never wins back what it oversleeps. */
+const OVERSLEEP_MS = 1.2;
+
+/** Where the worker holds the pace, the flag only bounds a burst, and must leave room to catch up after the load. */
+const ceilingFor = (roundsPerSecond: number) => nativeRateFor(1000 / Math.max(0, 950 / roundsPerSecond - OVERSLEEP_MS));
+
 export const blockStreamBackend: ReplayBackend = {
   name: 'block-stream',
   stream: 'blocks',
@@ -41,23 +47,29 @@ export const blockStreamBackend: ReplayBackend = {
     const rounds = roundsIn(context);
 
     const run = (rate: number | undefined) => {
+      const stopFollowing = rate ? context.followReads?.(rate) : undefined;
       const allowFor = (silent: number) => context.expectSilence(silent, rate ? (silent / rate) * 1000 : 0);
       // Older jars print no progress at all; newer ones print each tenth.
       allowFor(rounds);
-      return context.runTool({
-        argv: [...argv, ...applyBlocksArguments(context, rate), ...(job.blockStream?.args ?? [])],
-        env,
-        logFiles: ['validator.log'],
-        onLine(line) {
-          const percent = PERCENT.exec(line)?.[1];
-          if (!percent) return snapshot.onLine(line);
-          context.progress(context.fromRound - 1 + Math.floor((rounds * Number(percent)) / 100));
-          allowFor(Math.ceil(rounds / 10));
-        },
-      });
+      return context
+        .runTool({
+          argv: [...argv, ...applyBlocksArguments(context, rate), ...(job.blockStream?.args ?? [])],
+          env,
+          logFiles: ['validator.log'],
+          onLine(line) {
+            const percent = PERCENT.exec(line)?.[1];
+            if (!percent) return snapshot.onLine(line);
+            // The save may overlap the last round's share of time.
+            const hold = stopFollowing !== undefined && percent !== '100';
+            context.progress(context.fromRound - 1 + Math.floor((rounds * Number(percent)) / 100), { hold });
+            allowFor(Math.ceil(rounds / 10));
+          },
+        })
+        .finally(stopFollowing);
     };
 
-    const rate = roundsPerSecond && nativeRate !== false ? nativeRateFor(roundsPerSecond) : undefined;
+    const flagFor = context.followReads ? ceilingFor : nativeRateFor;
+    const rate = roundsPerSecond && nativeRate !== false ? flagFor(roundsPerSecond) : undefined;
     let result = await run(rate);
     const lacksRate = rate && nativeRate === undefined && isUsageError(result);
     if (lacksRate) result = await run(undefined);

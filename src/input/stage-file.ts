@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import { link, realpath, writeFile } from 'node:fs/promises';
+import { link, realpath, utimes, writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { inflateBlock } from '../streams/block.ts';
 import { encodingOf } from '../streams/compression.ts';
@@ -34,14 +34,21 @@ export const readStageable = (file: StreamFile, fetched?: () => Promise<Buffer>)
   fromAnyCopy(file, async (copy) => prepare(copy, await (copy === file && fetched ? fetched() : readBytes(copy))));
 
 /** The tools only read their input, so a local file can be shared with them. */
-export async function place({ file, name, bytes, stored }: Stageable, directory: string): Promise<void> {
+export async function place(
+  { file, name, bytes, stored }: Stageable,
+  directory: string,
+  watched = false,
+): Promise<string> {
   const path = join(directory, name);
-  if (file.source.kind === 'directory' && bytes === stored) {
+  if (!watched && file.source.kind === 'directory' && bytes === stored) {
     try {
-      return await link(await realpath(pathOf(file)), path);
+      await link(await realpath(pathOf(file)), path);
+      return path;
     } catch {
       // Another file system, or another owner. If the trouble is the directory's, the write reports it.
     }
   }
   await writeFile(path, bytes, { flag: 'wx' });
+  if (watched) await utimes(path, 0, new Date());
+  return path;
 }

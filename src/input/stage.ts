@@ -62,17 +62,19 @@ export async function stage(
   view: StreamView,
   span: Span,
   { fromRound, toRound }: RoundRange,
-  { directory, continued, signal }: StageOptions,
+  { directory, continued, watched, signal }: StageOptions,
   fallbacks?: Fallbacks,
 ): Promise<StagedInput> {
   const links = { verified: 0, unknown: 0 };
   const staged: StagedInput = { directory, files: 0, bytes: 0, digest: '', links, timeline: [], substitutions: [] };
+  if (watched) staged.watched = [];
   const digest = createHash('sha256');
   const timeline = new Timeline();
 
   async function accept({ parsed, link, reason }: Settled<Stageable>): Promise<void> {
     const { file, facts } = parsed;
-    await place(parsed, directory);
+    const path = await place(parsed, directory, watched);
+    staged.watched?.push({ path, firstRound: facts.firstRound ?? 0, lastRound: facts.lastRound ?? 0 });
     if (staged.files++ === 0 && facts.firstRound === fromRound) {
       timeline.add({ round: fromRound - 1, time: facts.startTime });
       if (facts.kind === 'blocks') staged.startStateHash = facts.startStateHash;

@@ -40,7 +40,15 @@ export interface StageOptions {
   continues: boolean;
   /** The job goes on in this stream after the range, so a broken link there is a failure already. */
   continued: boolean;
+  /** Give the tool copies of its own, with an access time of 0, so that its reads show and nobody else's. */
+  watched?: boolean;
   signal?: AbortSignal;
+}
+
+export interface WatchedFile {
+  path: string;
+  firstRound: number;
+  lastRound: number;
 }
 
 export interface StagedInput {
@@ -56,6 +64,8 @@ export interface StagedInput {
   startStateHash?: string;
   /** Blocks: the state hash that the block after the range records, or why there is none. */
   reference?: { hash: string; block: number } | { missing: string };
+  /** In order, if they were staged to be watched. */
+  watched?: WatchedFile[];
   /** Files that came from a fallback location. */
   substitutions: { file: string; from: string; reason: string }[];
 }

@@ -20,9 +20,13 @@ export const spentMs = (pace: Pace | undefined, rate: string) =>
 export const countedFrom = (pace: Pace | undefined, rate: string, startedAt: number) =>
   pace && !pace.broken ? settledAt(pace, rate) : startedAt;
 
+/** The time that a segment which starts at `startedAt` may win back: what has been lost since it was due, up to `graceMs`. */
+export const behindMs = (previous: Pace | undefined, rate: string, startedAt: number, graceMs: number) =>
+  previous && !previous.broken ? Math.min(graceMs, startedAt - dueAt(previous, rate)) : 0;
+
 /**
  * Enters a finished segment. Its time runs from its own start, so time lost before it is not made up, except for
- * `graceMs`: the launch of a task after a wait is part of keeping the pace, not a stall.
+ * `graceMs`: the launch of a task after a wait, or the last segment's save, is part of keeping the pace, not a stall.
  */
 export function paceAfter(
   previous: Pace | undefined,

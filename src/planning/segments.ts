@@ -1,6 +1,6 @@
 import type { RoundRange, Stream } from '../input/stream.ts';
 import { rateOf, roundsPerSecond } from '../job/rate.ts';
-import { type PlannedRange, roundsIn, type SegmentRecord } from '../job/record.ts';
+import { type PlannedRange, roundsIn, type SegmentRecord, sourceTypeOf } from '../job/record.ts';
 import type { JobSpec } from '../job/spec.ts';
 
 /** Upstream reports 2.33 million testnet rounds replayed in 7 h 21 min. It stands in until a segment has been timed. */
@@ -10,6 +10,14 @@ const WORK_SECONDS = 600;
 export const SEGMENT_INPUT_BYTES = 8 * 2 ** 30;
 /** Loading and saving then take 1/26 of a segment, which leaves some room under 5%. */
 const WORK_PER_OVERHEAD = 25;
+/** Until a state has been restored, it is taken to move this fast. */
+const ASSUMED_BYTES_PER_MS = 100_000;
+/** Nothing overlaps the first segment's download, so a range in a bucket is cut into this many pieces if that is cheap. */
+const OVERLAPPING_PIECES = 10;
+/** Fewer rounds than this download in less time than another run of the tool takes to start. */
+const SHORTEST_PIECE = 2000;
+/** Slower than this, blocks run in bursts and the task ends between them, rather than stand still for most of its life. */
+const SLOWEST_HELD = 0.2;
 
 export interface SegmentSizing {
   spec: JobSpec;
@@ -17,28 +25,41 @@ export interface SegmentSizing {
   batch: boolean;
   /** What launching a task costs, where each segment needs a new one. */
   launchMs: number;
+  /** Without it, neither restoring the state nor downloading beside it has a say. */
+  stateBytes?: number;
   /** The last segment of this range to have been timed. */
   measured?: Pick<SegmentRecord, 'fromRound' | 'toRound' | 'timings'>;
 }
+
+const wantedOver = (spec: JobSpec, range: PlannedRange) =>
+  roundsPerSecond(rateOf(spec.rate), { rounds: roundsIn(range), consensusMs: range.consensusMs });
 
 /**
  * A segment's length in rounds: the job's own bound, or ten minutes of work, or longer if checkpoints prove costly.
  * Events are not cut unless the job asks: the Hedera app holds node fees in memory, which a restart loses.
  */
-export function segmentLength(range: PlannedRange, { spec, batch, launchMs, measured }: SegmentSizing): number {
+export function segmentLength(range: PlannedRange, sizing: SegmentSizing): number {
+  const { spec, batch, launchMs, stateBytes, measured } = sizing;
   if (spec.segment?.rounds) return spec.segment.rounds;
   const rounds = roundsIn(range);
   if (range.stream === 'events') return rounds;
-  const wanted = roundsPerSecond(rateOf(spec.rate), { rounds, consensusMs: range.consensusMs });
+  const wanted = wantedOver(spec, range);
+  const roundsInBytes = (bytes: number) => (rounds * bytes) / (range.survey?.bytes || 1);
   const speed = batch ? ASSUMED_ROUNDS_PER_SECOND : Math.min(wanted ?? Infinity, ASSUMED_ROUNDS_PER_SECOND);
   let length = speed * WORK_SECONDS;
-  if (measured) {
-    const { load = 0, save = 0, upload = 0, apply = 0 } = measured.timings;
-    const overhead = load + save + upload + (batch && wanted ? launchMs : 0);
-    length = Math.max(length, (roundsIn(measured) / Math.max(1, apply)) * overhead * WORK_PER_OVERHEAD);
+  if (!wanted && stateBytes !== undefined && sourceTypeOf(spec, range) !== 'directory') {
+    // Input as large as the state arrives while that does, and a large state is the one that is slow to load.
+    length = Math.min(
+      length,
+      Math.max(Math.ceil(rounds / OVERLAPPING_PIECES), SHORTEST_PIECE, roundsInBytes(stateBytes)),
+    );
   }
-  const fitting = (rounds * SEGMENT_INPUT_BYTES) / (range.survey?.bytes || 1);
-  return Math.max(1, Math.floor(Math.min(length, fitting)));
+
+  const { load = 0, save = 0, apply = 0, waiting = 0 } = measured?.timings ?? {};
+  const restartMs = batch && wanted ? launchMs + (stateBytes ?? 0) / ASSUMED_BYTES_PER_MS : 0;
+  const roundsPerMs = measured ? roundsIn(measured) / Math.max(1, apply + waiting) : speed / 1000;
+  length = Math.max(length, roundsPerMs * (load + save + restartMs) * WORK_PER_OVERHEAD);
+  return Math.max(1, Math.floor(Math.min(length, roundsInBytes(SEGMENT_INPUT_BYTES))));
 }
 
 /** The segment that starts at `fromRound`: the longest within `length`, or one block if that is longer. */
@@ -54,6 +75,10 @@ export async function nextSegment(stream: Stream, range: RoundRange, fromRound: 
 export function isBatch(spec: JobSpec, range: PlannedRange, billed: boolean): boolean {
   if (spec.pacing) return spec.pacing === 'batch';
   if (range.stream === 'events' && !spec.segment?.rounds) return false;
-  const wanted = roundsPerSecond(rateOf(spec.rate), { rounds: roundsIn(range), consensusMs: range.consensusMs });
+  const wanted = wantedOver(spec, range);
   return billed && wanted !== undefined && wanted < ASSUMED_ROUNDS_PER_SECOND / 2;
 }
+
+/** Whether an evenly paced range is one whose tool the worker holds, by watching which blocks it reads. */
+export const isHeldByReads = (spec: JobSpec, range: PlannedRange) =>
+  range.stream === 'blocks' && (wantedOver(spec, range) ?? 0) >= SLOWEST_HELD;

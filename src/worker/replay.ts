@@ -1,6 +1,7 @@
 import { rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { invalid, messageOf } from '../job/errors.ts';
+import { behindMs } from '../job/pace.ts';
 import { pacedMs, rateOf } from '../job/rate.ts';
 import { type Pace, type Plan, rangeAt, roundsIn, type SegmentRecord, sourceTypeOf } from '../job/record.ts';
 import { replaySpec } from '../job/spec.ts';
@@ -78,10 +79,12 @@ export class Replay {
       if (!stepping && !(batch && worthRestarting(this.#pacedMs(segment), this.#restartMs)))
         await this.#stager.fetchAhead(segment, measured);
 
-      const { record, output } = await runSegment(this.#services, lease, this.#plan, segment, state);
+      const allowedMs = batch ? graceMs : HANDOFF_MS + (measured?.timings.save ?? 0);
+      const behind = behindMs(this.#pace, lease.job.spec.rate, Date.now(), allowedMs);
+      const { record, output } = await runSegment(this.#services, lease, this.#plan, segment, state, behind);
       await lease.during('upload', this.#committing);
       if (record.verdict === 'diverged') return this.#keepDiverged(record, output, state);
-      this.#pace = paceWith(this.#pace, record, batch ? graceMs : HANDOFF_MS);
+      this.#pace = paceWith(this.#pace, record, allowedMs);
       this.#committing = this.#commit(record, output, this.#pace, [state.directory, ...this.#spentBy(segment)]);
       this.#committing.catch(() => {});
       if (stepping) await lease.during('upload', this.#committing);

@@ -13,6 +13,7 @@ import { openLog } from '../storage/job-logs.ts';
 import { cloneState } from '../storage/state-files.ts';
 import { numericKey } from '../store/table.ts';
 import { checkOutput, type LocalState } from './check-output.ts';
+import { followReads } from './follow-reads.ts';
 import { type Lease, Stop } from './lease.ts';
 import { judgeByReference } from './reference.ts';
 import { Supervisor } from './supervisor.ts';
@@ -49,6 +50,7 @@ export async function runSegment(
   plan: Plan,
   segment: StagedSegment,
   state: LocalState,
+  behindMs: number,
 ) {
   const { id, spec, trace } = lease.job;
   const { fromRound, toRound, range, input, tools, directory } = segment;
@@ -75,6 +77,7 @@ export async function runSegment(
     stallMs: durationMs(spec.stallTimeout),
     pacedMs: (after, through) =>
       batch ? 0 : pacedMs(rateOf(lease.job.spec.rate), stretchBetween(input.timeline, after, through)),
+    behindMs,
     onProgress(round) {
       lease.progress = { activity: round < toRound ? 'apply' : 'save', round, since: startedAt };
     },
@@ -85,6 +88,7 @@ export async function runSegment(
 
   const last = toRound === plan.toRound;
   const torn = last && plan.torn;
+  const { watched } = input;
   let output: LocalState;
   try {
     await backend.replay({
@@ -93,6 +97,7 @@ export async function runSegment(
       roundsPerSecond: batch ? undefined : roundsPerSecond(rateOf(spec.rate), stretch),
       runTool: (run) => supervisor.run(run),
       progress: (round, options) => supervisor.progress(round, options?.hold),
+      followReads: watched && ((limit) => followReads(supervisor, segment, watched, limit)),
       expectSilence: (rounds, ms) => supervisor.expectSilence(rounds, ms),
     });
     output = await checkOutput(outputDirectory, state, { backend: backend.name, toRound, torn });

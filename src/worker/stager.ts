@@ -3,8 +3,9 @@ import { join } from 'node:path';
 import { ReplayError } from '../job/errors.ts';
 import type { Plan, SegmentRecord } from '../job/record.ts';
 import { type Streams, streamFor, streamsOf } from '../planning/locations.ts';
-import { isBatch, nextSegment, segmentLength } from '../planning/segments.ts';
+import { isBatch, isHeldByReads, nextSegment, segmentLength } from '../planning/segments.ts';
 import type { CoreServices } from '../scheduler/services.ts';
+import { showsReads } from './follow-reads.ts';
 import type { Lease } from './lease.ts';
 import type { StagedSegment } from './run-segment.ts';
 import { digestTools } from './tools-digest.ts';
@@ -60,7 +61,9 @@ export class Stager {
 
     const stream = streamFor(this.#streams, range.stream);
     const comparable = measured && measured.fromRound >= range.fromRound ? measured : undefined;
-    const length = segmentLength(range, { spec, launchMs, batch: isBatch(spec, range, billed), measured: comparable });
+    const batch = isBatch(spec, range, billed);
+    const stateBytes = this.#plan.state.bytes;
+    const length = segmentLength(range, { spec, launchMs, batch, stateBytes, measured: comparable });
     const segment = await nextSegment(stream, range, fromRound, length);
     const directory = join(this.#directory, String(fromRound));
     await mkdir(join(directory, 'input'), { recursive: true });
@@ -68,8 +71,9 @@ export class Stager {
     const signal = AbortSignal.any([this.#lease.signal, this.#closed.signal]);
     const continues = fromRound > range.fromRound || ranges[at - 1]?.stream === range.stream;
     const continued = segment.toRound < range.toRound || ranges[at + 1]?.stream === range.stream;
+    const watched = !batch && isHeldByReads(spec, range) && (await showsReads(directory));
     const [input, toolchain] = await Promise.all([
-      stream.stage(segment, { directory: join(directory, 'input'), continues, continued, signal }),
+      stream.stage(segment, { directory: join(directory, 'input'), continues, continued, watched, signal }),
       range.toolchain === undefined ? undefined : this.#services.toolchains.prepare(range.toolchain, signal),
     ]);
     const tools = toolchain ?? (typeof spec.tools === 'object' ? spec.tools : {});

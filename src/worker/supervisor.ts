@@ -12,6 +12,8 @@ import { type ProcessGroup, readLines, startGroup } from './process-group.ts';
 
 /** A held tool may win back this much lost time, which covers timer and pipe delays: 2% of a five-second window. */
 const SLACK_MS = 100;
+/** Loading and saving are paid for by shortening later holds by this share, which keeps any window under 110%. */
+const CATCH_UP = 0.05;
 /** Loading and saving a state print nothing, and get this many stall timeouts. */
 const QUIET_PHASE = 4;
 /** A silent stretch gets one more for each so many rounds: at the default, about the network's own speed. */
@@ -26,6 +28,8 @@ export interface SupervisorOptions {
   stallMs: number;
   /** The least time for the rounds after one, through another. It is asked anew each time, so a new rate holds at once. */
   pacedMs(afterRound: number, throughRound: number): number;
+  /** How far behind its pace the last segment's save left the job. */
+  behindMs?: number;
   onProgress(round: number): void;
 }
 
@@ -42,6 +46,8 @@ export class Supervisor {
   #silence = { rounds: 1, pacedMs: 0 };
   /** When the rounds reported so far are due, and the rounds that the latest hold is for. */
   #owed?: { dueAt: number; afterRound: number; ms: number };
+  /** Time spent on loading and saving that the pace has yet to absorb. A stall never adds to it. */
+  #debtMs = 0;
   #heldSince?: number;
   #heldMs = 0;
   #quietSince = performance.now();
@@ -103,11 +109,21 @@ export class Supervisor {
     // A round that is being held has not been paid for yet.
     this.#options.onProgress(hold ? afterRound : round);
     if (!hold) return;
-    const ms = this.#options.pacedMs(afterRound, round);
+    const paced = this.#options.pacedMs(afterRound, round);
+    const previous = this.#owed?.dueAt ?? Math.max(this.#startedAt, now - paced * (1 - CATCH_UP));
+    if (!this.#owed) this.#debtMs = previous - this.#startedAt + (this.#options.behindMs ?? 0);
+    const repaid = Math.min(this.#debtMs, paced * CATCH_UP);
+    this.#debtMs -= repaid;
+    const ms = paced - repaid;
     const holding = this.#heldSince !== undefined ? this.#owed : undefined;
-    const dueAt = Math.max(this.#owed?.dueAt ?? now, now - SLACK_MS) + ms;
+    // The time that the tool took over the rounds before is part of their share, not on top of it.
+    const dueAt = Math.max(previous + ms, now - SLACK_MS);
     this.#owed = { dueAt, afterRound: holding?.afterRound ?? afterRound, ms: (holding?.ms ?? 0) + ms };
     this.#keepPace();
+  }
+
+  get isHolding(): boolean {
+    return this.#heldSince !== undefined;
   }
 
   expectSilence(rounds: number, pacedMs = 0): void {

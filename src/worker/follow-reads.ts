@@ -1,0 +1,57 @@
+import { statSync } from 'node:fs';
+import { readFile, rm, utimes, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { RoundRange, WatchedFile } from '../input/stream.ts';
+import type { Supervisor } from './supervisor.ts';
+
+const LOOK_MS = 10;
+/** A tool that is stopped after this share of its limiter's interval has not begun another round. */
+const ONE_ROUND = 0.8;
+
+/** Staging sets a watched file's access time to 0. */
+const wasRead = (path: string) => Boolean(statSync(path, { throwIfNoEntry: false })?.atimeMs);
+
+/** Whether this directory's file system notes a file's first read, which one mounted with `noatime` does not. */
+export async function showsReads(directory: string): Promise<boolean> {
+  const path = join(directory, 'read-probe');
+  try {
+    await writeFile(path, '.');
+    await utimes(path, 0, new Date());
+    if (wasRead(path)) return false;
+    await readFile(path);
+    return wasRead(path);
+  } catch {
+    return false;
+  } finally {
+    await rm(path, { force: true });
+  }
+}
+
+/**
+ * Tells the supervisor how far a tool has come by which blocks it has read. It reads none before its state is loaded,
+ * so the load is never held. Within a block, its own limiter lets one round through each time that it is let go.
+ */
+export function followReads(
+  supervisor: Pick<Supervisor, 'progress' | 'isHolding'>,
+  { fromRound, toRound }: RoundRange,
+  files: WatchedFile[],
+  limit: number,
+): () => void {
+  let unread = 0;
+  let done = fromRound - 1;
+  let runningSince = performance.now();
+  const timer = setInterval(() => {
+    for (let file = files[unread]; file && wasRead(file.path); file = files[unread]) unread++;
+    const current = files[unread - 1];
+    const now = performance.now();
+    if (!current || supervisor.isHolding) runningSince = now;
+    if (!current) return;
+    // A block's last round needs no guess: the next block is read as soon as it is done.
+    const guess = now - runningSince >= (ONE_ROUND * 1000) / limit ? done + 1 : done;
+    const round = Math.max(fromRound, current.firstRound - 1, Math.min(guess, current.lastRound - 1, toRound - 1));
+    if (round <= done) return;
+    [done, runningSince] = [round, now];
+    supervisor.progress(round, true);
+  }, LOOK_MS);
+  return () => clearInterval(timer);
+}

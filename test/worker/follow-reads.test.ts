@@ -1,0 +1,39 @@
+import { readFileSync, statSync } from 'node:fs';
+import { afterEach, expect, test, vi } from 'vitest';
+import { generateHistory } from '../../sandbox/generate.ts';
+import { openStream } from '../../src/input/open-stream.ts';
+import { openStore } from '../../src/storage/open.ts';
+import { followReads, showsReads } from '../../src/worker/follow-reads.ts';
+import { scratch } from '../support/scratch.ts';
+
+afterEach(() => void vi.useRealTimers());
+
+test("a tool's own reads tell its round, and nothing is told while it loads or is held", async ({ skip }) => {
+  const directory = scratch();
+  skip(!(await showsReads(directory)), 'This file system keeps no access times.');
+  const history = generateHistory(scratch(), { events: false, roundsPerBlock: 3 });
+  const range = { fromRound: 101, toRound: 109 };
+  const stream = openStream('blocks', openStore(history.blocks));
+  const { watched } = await stream.stage(range, { directory, continues: false, continued: false, watched: true });
+  expect(watched.map(({ path }) => statSync(path).nlink)).toEqual([1, 1, 1]);
+
+  vi.useFakeTimers();
+  const told = [];
+  const supervisor = { isHolding: false, progress: (round) => told.push(round) };
+  const stop = followReads(supervisor, range, watched, 1);
+  const after = (ms) => vi.advanceTimersByTime(ms) && told.splice(0);
+  for (const { path } of history.blockFiles) readFileSync(path);
+  expect(after(60_000)).toEqual([]);
+
+  readFileSync(watched[0].path);
+  expect(after(20)).toEqual([101]);
+  supervisor.isHolding = true;
+  expect(after(5000)).toEqual([]);
+  supervisor.isHolding = false;
+  expect([after(700), after(200), after(60_000)]).toEqual([[], [102], []]);
+
+  for (const { path } of watched) readFileSync(path);
+  expect([after(20), after(60_000)]).toEqual([[106], [107, 108]]);
+  stop();
+  expect(vi.getTimerCount()).toBe(0);
+});
