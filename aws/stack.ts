@@ -1,10 +1,10 @@
 import { GetParameterCommand, SSMClient } from '@aws-sdk/client-ssm';
-import { STEP_SECONDS } from '../functions/names.ts';
 import { invalid, ReplayError } from '../src/job/errors.ts';
 import { identifier, parseWith } from '../src/job/fields.ts';
 import { type JobSpec, parseJob } from '../src/job/spec.ts';
 import { resolvePaths } from '../src/planning/locations.ts';
 import type { NewJob } from '../src/scheduler/create.ts';
+import { STEP_SECONDS } from '../src/scheduler/function-names.ts';
 import { type ReplayScheduler, schedulerOn } from '../src/scheduler/scheduler.ts';
 import type { Log } from '../src/scheduler/services.ts';
 import { clientOf, ignoring } from './client.ts';

@@ -1,13 +1,13 @@
 import middy from '@middy/core';
 import * as z from 'zod';
 import { asReplayError, EXIT_CODES, type Failure } from '../src/job/errors.ts';
+import type { StepName } from '../src/scheduler/function-names.ts';
 import type { Services } from '../src/scheduler/services.ts';
 import { admit } from '../src/scheduler/steps/admit.ts';
 import { decideStep, handOver, launch } from '../src/scheduler/steps/drive.ts';
 import { abandon, finish } from '../src/scheduler/steps/finish.ts';
 import type { Flow, Turn } from '../src/scheduler/steps/flow.ts';
 import { plan } from '../src/scheduler/steps/plan.ts';
-import type { StepName } from './names.ts';
 
 const caught = z.object({ Error: z.string(), Cause: z.string().default('') });
 const startEvent = z.object({ execution: z.string(), input: z.unknown() });

@@ -3,9 +3,8 @@ import { readFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { App, Stack, Validations } from 'aws-cdk-lib';
 import { AwsSolutionsChecks } from 'cdk-nag';
-import { printFailure } from '../cli/output.ts';
 import { built } from '../embedded/built.ts';
-import { ReplayError } from '../src/job/errors.ts';
+import { EXIT_CODES, ReplayError } from '../src/job/errors.ts';
 import { readUserDocument } from '../src/storage/user-file.ts';
 import { parseConfig } from './config.ts';
 import { HieroReplay } from './hiero-replay.ts';
@@ -27,7 +26,7 @@ try {
   if (!process.exitCode) console.error(`Wrote the stack ${stack.stackName} to ${directory}, from ${path}.`);
 } catch (error) {
   if (!(error instanceof ReplayError)) throw error;
-  printFailure(error, false);
+  console.error(`${error.code}: ${error.message}\n${error.hint}`);
   // CDK would synthesize what there is when the process ends.
-  process.exit();
+  process.exit(EXIT_CODES[error.code]);
 }

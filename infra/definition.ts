@@ -3,8 +3,8 @@ import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import * as sfn from 'aws-cdk-lib/aws-stepfunctions';
 import { LambdaInvoke } from 'aws-cdk-lib/aws-stepfunctions-tasks';
 import type { Construct } from 'constructs';
-import { STEP_SECONDS, type StepName } from '../functions/names.ts';
 import type { ErrorCode } from '../src/job/errors.ts';
+import { STEP_SECONDS, type StepName } from '../src/scheduler/function-names.ts';
 import type { Flow } from '../src/scheduler/steps/flow.ts';
 
 const TRANSIENT: ErrorCode = 'INTERNAL';

@@ -8,7 +8,7 @@ import { Queue, QueueEncryption } from 'aws-cdk-lib/aws-sqs';
 import type { IStateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 import { Construct } from 'constructs';
 import { type Settings, TRIGGER_RETRIES } from '../aws/settings.ts';
-import { STEP_SECONDS } from '../functions/names.ts';
+import { STEP_SECONDS } from '../src/scheduler/function-names.ts';
 import { eventBridgeTiming, timedInput } from '../src/schedules/triggers.ts';
 import { type Access, allow, bucketOf, grant, inS3 } from './access.ts';
 import { acknowledge } from './acknowledge.ts';

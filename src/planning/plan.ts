@@ -4,14 +4,11 @@ import { invalid, ReplayError } from '../job/errors.ts';
 import { PUBLISH } from '../job/kinds.ts';
 import { rateOf, roundsPerSecond } from '../job/rate.ts';
 import { type Plan, type PlannedRange, roundsIn } from '../job/record.ts';
-import type { JobSpec } from '../job/spec.ts';
-import { outlinePublish } from '../publish/plan.ts';
-import type { Routes } from '../publish/routes.ts';
+import type { JobSpec, ReplaySpec } from '../job/spec.ts';
 import { openStore } from '../storage/open.ts';
 import { checkOutputFree } from '../storage/publish-state.ts';
 import { readObject } from '../storage/read-object.ts';
 import { measureState } from '../storage/state-files.ts';
-import type { Jobs } from '../store/jobs.ts';
 import type { StateMetadata } from '../streams/state-metadata.ts';
 import type { Toolchains } from '../toolchains/catalog.ts';
 import { readBootstrap } from './bootstrap.ts';
@@ -22,13 +19,10 @@ import { assertNamedToolchainFits, chooseTools, cutAtUpgrades, type ToolChoice }
 import { assertAhead, type Leg, Router } from './route.ts';
 
 export interface PlanningServices {
-  jobs: Jobs;
   toolchains: Toolchains;
   backend: BackendLookup;
   /** Where checkpoints and logs are kept. */
   workspace: string;
-  /** Where publish jobs may deliver. Without it there are no routes. */
-  routes?: Routes;
 }
 
 export interface PlanOptions {
@@ -140,11 +134,10 @@ async function caveats(plan: Plan, spec: JobSpec, first: Leg, state: StateMetada
 /** Resolves the job's rounds, backends and tools, in a number of reads that barely grows with the range. */
 export async function outlinePlan(
   services: PlanningServices,
-  job: JobSpec,
+  job: ReplaySpec,
   streams: Streams,
   options: PlanOptions = {},
 ) {
-  if (job.publish) return outlinePublish(services, job, streams, options.recurring);
   const { spec, reference } = await withReference(job);
   assertInputsSafe(spec, services.workspace);
   const forced = spec.mode === 'auto' ? undefined : await services.backend(spec.mode);

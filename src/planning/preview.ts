@@ -4,7 +4,6 @@ import { stretchOf } from '../job/pace.ts';
 import { pacedMs, rateOf } from '../job/rate.ts';
 import { cutoverOf, type Plan, roundsIn } from '../job/record.ts';
 import type { JobSpec } from '../job/spec.ts';
-import { previewPublish } from '../publish/preview.ts';
 import { type Streams, streamFor } from './locations.ts';
 import { ASSUMED_ROUNDS_PER_SECOND, isBatch, nextSegment, segmentLength } from './segments.ts';
 
@@ -42,7 +41,6 @@ export interface JobPlan {
 
 /** Cuts a whole plan into segments, as the worker would before it has timed any. Needs the plan's survey. */
 export async function previewPlan(plan: Plan, spec: JobSpec, streams: Streams, billed: boolean): Promise<JobPlan> {
-  if (spec.publish) return previewPublish(plan, spec, streams);
   const segments: PlannedSegment[] = [];
   for (const range of plan.ranges) {
     const stream = streamFor(streams, range.stream);

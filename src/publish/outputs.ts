@@ -61,7 +61,9 @@ export async function planOutputs(spec: PublishSpec, earlier: JobRecord, workspa
     throw invalid('The stage "receipt" is one file.', 'Leave source.path out.');
   // Jobs that share an output share its folder of receipts.
   const path =
-    stage === 'receipt' ? `${earlier.id}.${earlier.trace.spanId}.json` : spec.source.path?.replace(/^\.\/|\/+$/g, '');
+    stage === 'receipt'
+      ? `${earlier.id}.${earlier.trace.spanId}.json`
+      : spec.source.path?.replace(/^\.\/|(?<!\/)\/+$/g, '');
   if (path !== undefined && !isPathSafe(path)) {
     throw invalid(`source.path is "${spec.source.path}".`, 'Give a path inside the stage, such as data/state.');
   }

@@ -6,8 +6,8 @@ import type { Plan, PlannedRange } from '../job/record.ts';
 import type { PublishSpec } from '../job/spec.ts';
 import { assertStartsAtBlock, consensusMsOf, roundAtTime } from '../planning/boundaries.ts';
 import { assertInputsSafe, type Streams } from '../planning/locations.ts';
-import type { PlanningServices } from '../planning/plan.ts';
 import { type Leg, Router } from '../planning/route.ts';
+import type { CoreServices } from '../scheduler/services.ts';
 import { parseInstant } from '../streams/time.ts';
 import { routeFor } from './destination.ts';
 import { planOutputs } from './outputs.ts';
@@ -90,7 +90,7 @@ async function rangesOf(spec: PublishSpec, streams: Streams, recurring?: boolean
 
 /** The plan of a publish job. Its "state" is only the position before its first round, or its first object. */
 export async function outlinePublish(
-  services: PlanningServices,
+  services: CoreServices,
   spec: PublishSpec,
   streams: Streams,
   recurring?: boolean,

@@ -4,13 +4,13 @@ import { ReplayError } from '../job/errors.ts';
 import type { JobRecord, SegmentRecord } from '../job/record.ts';
 import { type JobDocument, parseJob } from '../job/spec.ts';
 import { type Job, viewOf } from '../job/view.ts';
-import { resolvePaths, streamsOf } from '../planning/locations.ts';
-import { outlinePlan, surveyPlan } from '../planning/plan.ts';
-import { type JobPlan, previewPlan } from '../planning/preview.ts';
+import { resolvePaths } from '../planning/locations.ts';
+import type { JobPlan } from '../planning/preview.ts';
 import { type LogChunk, readLogs } from '../storage/job-logs.ts';
 import type { Page } from '../store/store.ts';
 import { type ControlRequest, controlJob, submitJob } from './control.ts';
 import type { NewJob } from './create.ts';
+import { dryRun } from './planning.ts';
 import type { Services } from './services.ts';
 
 export interface JobOptions {
@@ -89,14 +89,7 @@ export function schedulerOn(services: Services, cause: NewJob['cause']): ReplayS
   const view = async (job: JobRecord) => viewOf(job, Date.now(), await isOrphan(job));
 
   return {
-    async plan(document, options) {
-      const spec = specOf(document, options);
-      services.policy?.checkSpec(spec);
-      const streams = streamsOf(spec);
-      const plan = await surveyPlan(await outlinePlan(services, spec, streams, { dryRun: true }), streams, Infinity);
-      services.policy?.checkPlan(plan, spec);
-      return previewPlan(plan, spec, streams, timing.billed);
-    },
+    plan: async (document, options) => dryRun(services, specOf(document, options)),
 
     async submit(document, options = {}) {
       const { id, hold, traceparent } = options;

@@ -2,6 +2,7 @@ import type { JobRecord, Plan } from '../job/record.ts';
 import type { JobSpec } from '../job/spec.ts';
 import type { Timing } from '../job/timing.ts';
 import type { PlanningServices } from '../planning/plan.ts';
+import type { Routes } from '../publish/routes.ts';
 import type { Triggers } from '../schedules/triggers.ts';
 import type { Jobs } from '../store/jobs.ts';
 import type { Store } from '../store/store.ts';
@@ -48,6 +49,8 @@ export interface CoreServices extends PlanningServices {
   timing: Timing;
   log: Log;
   policy?: Policy;
+  /** Where publish jobs may deliver. Without it there are no routes. */
+  routes?: Routes;
 }
 
 /** The ports that differ between AWS and a laptop. Everything above them is shared. */

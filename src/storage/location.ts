@@ -53,12 +53,12 @@ function resolveBucketUrl(scheme: 's3' | 'gs', rest: string): string {
     const hint = `${FORMS} A server's address belongs in the endpoint setting.`;
     throw invalid(`"${bucket}" is not a bucket name, in ${scheme}://${rest}`, hint);
   }
-  return `${scheme}://${rest.replace(/\/+$/, '')}`;
+  return `${scheme}://${rest.replace(/(?<!\/)\/+$/, '')}`;
 }
 
 export function joinLocation(location: string, ...parts: string[]): string {
   if (kindOf(location) === 'directory') return resolve(join(location, ...parts));
-  return [location, ...parts.map((part) => part.replace(/^\/+|\/+$/g, '')).filter(Boolean)].join('/');
+  return [location, ...parts.map((part) => part.replace(/^\/+|(?<!\/)\/+$/g, '')).filter(Boolean)].join('/');
 }
 
 /** Whether `inner` is `outer` or lies below it. Compares resolved locations as text, so it sees no symlink. */

@@ -3,12 +3,12 @@ import { rm } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
 import type { ToolResult, ToolRun } from '../backends/backend.ts';
+import { type ProcessGroup, readLines, startGroup } from '../backends/process-group.ts';
 import type { RoundRange } from '../input/stream.ts';
 import { ReplayError } from '../job/errors.ts';
 import type { Timings } from '../job/record.ts';
 import { formatDuration } from '../job/values.ts';
 import type { LogWriter } from '../storage/job-logs.ts';
-import { type ProcessGroup, readLines, startGroup } from './process-group.ts';
 
 /** A held tool may win back this much lost time, which covers timer and pipe delays: 2% of a five-second window. */
 const SLACK_MS = 100;

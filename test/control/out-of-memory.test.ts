@@ -1,5 +1,5 @@
 import { expect, test, vi } from 'vitest';
-import { startGroup } from '../../src/worker/process-group.ts';
+import { startGroup } from '../../src/backends/process-group.ts';
 
 const kernel = vi.hoisted(() => ({ files: {} }));
 vi.mock('node:fs', async (original) => ({ ...(await original()), readFileSync: (path) => kernel.files[path] ?? '' }));

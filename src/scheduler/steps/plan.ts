@@ -1,22 +1,12 @@
 import { asReplayError } from '../../job/errors.ts';
-import { isPlanned, type JobRecord, type Plan } from '../../job/record.ts';
+import { isPlanned, type JobRecord } from '../../job/record.ts';
 import { isUnderWay } from '../../job/status.ts';
-import { streamsOf } from '../../planning/locations.ts';
-import { outlinePlan, surveyPlan } from '../../planning/plan.ts';
+import { advancePlan } from '../planning.ts';
 import { logFields, type Services } from '../services.ts';
 import { type Flow, proceed, type Turn } from './flow.ts';
 
 /** A hundred list requests: well inside a Lambda's time, however long the range is. */
 const FILES_PER_STEP = 100_000;
-
-async function advance(services: Services, { spec, plan, cause }: JobRecord): Promise<Plan> {
-  services.policy?.checkSpec(spec);
-  const streams = streamsOf(spec);
-  const outline = plan ?? (await outlinePlan(services, spec, streams, { recurring: cause.kind === 'schedule' }));
-  const surveyed = await surveyPlan(outline, streams, FILES_PER_STEP);
-  if (isPlanned(surveyed)) services.policy?.checkPlan(surveyed, spec);
-  return surveyed;
-}
 
 /** Does one bounded piece of planning. Decide sends the execution back here until the plan is whole. */
 export async function plan(services: Services, turn: Turn): Promise<Flow> {
@@ -25,7 +15,8 @@ export async function plan(services: Services, turn: Turn): Promise<Flow> {
   const wanted = job.execution === turn.execution && (job.status === 'pending' || isUnderWay(job.status));
   if (isPlanned(job.plan) || stopping || !wanted) return proceed(turn, 'decide');
 
-  const outcome = await advance(services, job).then(
+  const work = { from: job.plan, maxFiles: FILES_PER_STEP, recurring: job.cause.kind === 'schedule' };
+  const outcome = await advancePlan(services, job.spec, work).then(
     (next): Partial<JobRecord> => ({ plan: next }),
     (thrown): Partial<JobRecord> => {
       const error = asReplayError(thrown);

@@ -1,8 +1,8 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { startGroup } from '../../backends/process-group.ts';
 import { rootException } from '../../backends/tool-failure.ts';
-import { startGroup } from '../../worker/process-group.ts';
 
 export interface Finding {
   /** A warning may not matter for the user's states. A failure stops any job that needs the tool. */

@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import type { ToolResult } from '../backends/backend.ts';
 import { errnoOf, messageOf, ReplayError } from '../job/errors.ts';
+import type { ToolResult } from './backend.ts';
 import { oomKills } from './oom-kills.ts';
 
 /**
