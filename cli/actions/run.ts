@@ -114,7 +114,8 @@ export const pause: Action = (flags, id = '') => {
   return control(flags, id, { control: 'pause', now }, (job) => now || job.status === 'waiting');
 };
 
-export const cancel: Action = (flags, id = '') => control(flags, id, { control: 'cancel' }, () => true);
+export const cancel: Action = (flags, id = '') =>
+  control(flags, id, { control: 'cancel', discard: flags.discard === true }, () => true);
 
 export const rate: Action = (flags, id = '', value = '') =>
   control(flags, id, { control: 'rate', rate: value }, () => false);

@@ -35,7 +35,11 @@ export function addJobsCommands(program: Command): void {
     'at once, giving up the running segment',
   );
   lazily(pause, async () => (await controls()).pause);
-  lazily(onJob('cancel', 'stop a job for good'), async () => (await controls()).cancel);
+  const cancel = onJob('cancel', 'stop a job for good').option(
+    '--discard',
+    'also a failed job, to free its checkpoint',
+  );
+  lazily(cancel, async () => (await controls()).cancel);
   const rate = onJob('rate', "change a job's rate").argument('<rate>', '50/s, 600/min, 2x or max');
   lazily(rate, async () => (await controls()).rate);
 }

@@ -7,7 +7,9 @@ import { createJob, executionName, type NewJob } from './create.ts';
 import { logFields, type Services } from './services.ts';
 
 export type ControlRequest =
-  | { control: 'start' | 'resume' | 'step' | 'cancel' }
+  | { control: 'start' | 'resume' | 'step' }
+  /** `discard` also takes a failed job, which otherwise keeps its checkpoint for a resume. */
+  | { control: 'cancel'; discard?: boolean }
   | { control: 'pause'; now?: boolean }
   | { control: 'rate'; rate: string };
 
@@ -31,6 +33,9 @@ function restart(job: JobRecord, control: Control): JobRecord {
 
 /** A control only writes the record. The execution and the worker read it, and act. */
 function applyControl(job: JobRecord, request: ControlRequest): JobRecord {
+  if (request.control === 'cancel' && request.discard && job.status === 'failed') {
+    return { ...restart(job, 'resume'), request: 'cancel' };
+  }
   statusAfter(job, request.control);
   if (job.request === 'cancel' && request.control !== 'cancel' && request.control !== 'resume') {
     throw conflict(`Job ${job.id} is being cancelled.`, 'Run a new job instead.');

@@ -171,6 +171,16 @@ test('CANCELLED: the foreground run of a job that is cancelled elsewhere', async
   expectFailure(await run.done, 130, 'CANCELLED', 'slow');
 });
 
+test('a failed job keeps its checkpoint until it is discarded', async () => {
+  const world = blocks({ standIn: { crashAtRound: 130 } });
+  await world.run({ segment: { rounds: 20 } }, '--id', 'j');
+  const checkpoints = join(world.home, 'checkpoints', 'j');
+  expectFailure(await world.cli('jobs', 'cancel', 'j'), 2, 'INVALID_CONFIG', 'failed');
+  expect(existsSync(checkpoints)).toBe(true);
+  expect((await world.cli('jobs', 'cancel', 'j', '--discard')).json.status).toBe('cancelled');
+  expect([existsSync(checkpoints), world.runs().length]).toEqual([false, 2]);
+});
+
 test('without --json a failure is two lines on standard error, with control codes made harmless', async () => {
   const world = blocks();
   mkdirSync(join(world.directory, 'a\x1b[2Jb'));
