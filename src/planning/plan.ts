@@ -17,6 +17,7 @@ import { assertInputsSafe, type Streams, streamFor } from './locations.ts';
 import { withReference } from './reference.ts';
 import { assertNamedToolchainFits, chooseTools, cutAtUpgrades, type ToolChoice } from './releases.ts';
 import { assertAhead, type Leg, Router } from './route.ts';
+import { isHeldByReads } from './segments.ts';
 
 export interface PlanningServices {
   toolchains: Toolchains;
@@ -121,6 +122,7 @@ async function caveats(plan: Plan, spec: JobSpec, first: Leg, state: StateMetada
       wanted &&
       range.backend === BUILT_IN.blocks.name &&
       spec.pacing !== 'batch' &&
+      !isHeldByReads(spec, range) &&
       nativeRateFor(wanted) > wanted * 1.1
     ) {
       warnings.push(

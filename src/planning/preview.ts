@@ -4,6 +4,7 @@ import { stretchOf } from '../job/pace.ts';
 import { pacedMs, rateOf } from '../job/rate.ts';
 import { cutoverOf, type Plan, roundsIn } from '../job/record.ts';
 import type { JobSpec } from '../job/spec.ts';
+import { AWS_TIMING, EMBEDDED_TIMING } from '../job/timing.ts';
 import { type Streams, streamFor } from './locations.ts';
 import { ASSUMED_ROUNDS_PER_SECOND, isBatch, nextSegment, segmentLength } from './segments.ts';
 
@@ -44,7 +45,9 @@ export async function previewPlan(plan: Plan, spec: JobSpec, streams: Streams, b
   const segments: PlannedSegment[] = [];
   for (const range of plan.ranges) {
     const stream = streamFor(streams, range.stream);
-    const length = segmentLength(range, { spec, batch: isBatch(spec, range, billed), launchMs: 0 });
+    const { launchMs } = billed ? AWS_TIMING : EMBEDDED_TIMING;
+    const batch = isBatch(spec, range, billed);
+    const length = segmentLength(range, { spec, batch, launchMs, stateBytes: plan.state.bytes });
     const most = Math.min(roundsIn(range) / length, range.stream === 'blocks' ? (range.survey?.files ?? 0) : Infinity);
     if (segments.length + most > MAX_SEGMENTS) {
       throw invalid(

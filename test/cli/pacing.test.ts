@@ -30,7 +30,8 @@ test.concurrent('a multiple of consensus time holds across the cutover', async (
   const { json } = await world.run({ targetRound: 140, rate: '8x' });
   expect(json.rate.wanted).toBeCloseTo(16, -0.5);
   expect(secondsOf(json)).toBeGreaterThanOrEqual(2.4);
-  expect(Number(rateArgument(world.runs()[1]))).toBeCloseTo(16, -0.5);
+  // The flag leaves room above the pace at which the worker holds the tool.
+  expect(Number(rateArgument(world.runs()[1]))).toBeCloseTo(17, -0.5);
 });
 
 test.concurrent('a jar without --rate is paced between segments, with no task running and nothing reported early', async () => {
