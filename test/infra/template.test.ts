@@ -143,3 +143,7 @@ test('each alarm notifies the topic, and links to a section that the runbook has
   const manual = readFileSync(join(import.meta.dirname, '../../docs/deployment.md'), 'utf8');
   for (const metric of Object.keys(METRICS)) expect(manual).toContain(`\`${metric}\``);
 });
+
+test('there is no HTTP API unless the config asks for one', () => {
+  expect(resources.all('AWS::Lambda::Url')).toEqual([]);
+});
