@@ -7,13 +7,14 @@ import { DEFAULT_PRICES, DEFAULT_TASK } from '../../aws/prices.ts';
 import { localCore, resolveHome } from '../../embedded/home.ts';
 import { interpret } from '../../embedded/interpreter.ts';
 import { createHandlers } from '../../functions/handlers.ts';
+import { generateHistory } from '../../sandbox/generate.ts';
 import { roundsIn } from '../../src/job/record.ts';
 import { AWS_TIMING } from '../../src/job/timing.ts';
 import { ASSUMED_ROUNDS_PER_SECOND } from '../../src/planning/segments.ts';
 import { schedulerOn } from '../../src/scheduler/scheduler.ts';
 import { runWorker } from '../../src/worker/worker.ts';
 import { createWorld, dist } from '../../test/support/cli.ts';
-import { report, scaled, scratch } from '../support/row.ts';
+import { cached, report, scaled, scratch } from '../support/row.ts';
 import { onVirtualClock } from '../support/virtual-clock.ts';
 
 const RATE = 1.5;
@@ -31,7 +32,9 @@ const history = {
   eventsPerRound: 1,
   encoding: 'plain',
 };
-const world = createWorld(scratch(), { history });
+const data = cached(`week-${rounds}`, (folder) => generateHistory(folder, history));
+const source = { blocks: join(data, 'blockStreams') };
+const world = createWorld(scratch(), { history: { ...history, through: 0 }, job: { source } });
 const spent = { tasks: 0, taskMs: 0, toolMs: 0, transferMs: 0, transitions: 0 };
 const spend = async (account, ms) => {
   spent[account] += ms;

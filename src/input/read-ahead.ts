@@ -12,7 +12,7 @@ export interface ReadAhead {
   through?: bigint;
 }
 
-const FILES_AHEAD = 32;
+const FILES_AHEAD = 64;
 const BYTES_AHEAD = 48 * 2 ** 20;
 
 /** Reads files concurrently, bounded in number and in bytes, and hands them over in order. */

@@ -3,7 +3,8 @@ import { opendir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { errnoOf } from '../../job/errors.ts';
 import { isAbsent, UNFINISHED } from '../files.ts';
-import { PAGE_SIZE, sortKeys } from '../keys.ts';
+import { PAGE_SIZE } from '../keys.ts';
+import { type SortedNames, sortNames } from './sorted-names.ts';
 
 const KEPT_FOLDERS = 4;
 /** A folder that keeps growing is read again at most this rarely, in multiples of the time that a reading takes. */
@@ -12,7 +13,7 @@ const REREAD_AFTER = 10;
 const CLOCK_GRAIN_MS = 2000;
 
 interface Snapshot {
-  names: string[];
+  names: SortedNames;
   /** Absent if the folder's time was too recent to prove anything. */
   modified?: bigint;
   trustedUntil: number;
@@ -56,7 +57,7 @@ export async function* unsortedNames(folder: string): AsyncGenerator<string[]> {
 export class FolderIndex {
   readonly #snapshots = new Map<string, Promise<Snapshot>>();
 
-  async names(folder: string, stats: BigIntStats): Promise<string[]> {
+  async names(folder: string, stats: BigIntStats): Promise<SortedNames> {
     const known = this.#snapshots.get(folder);
     const snapshot = await known?.catch(() => undefined);
     if (snapshot && (snapshot.modified === stats.mtimeNs || performance.now() < snapshot.trustedUntil)) {
@@ -81,9 +82,7 @@ export class FolderIndex {
 async function takeSnapshot(folder: string, stats: BigIntStats): Promise<Snapshot> {
   const settled = Date.now() - Number(stats.mtimeMs) > CLOCK_GRAIN_MS;
   const started = performance.now();
-  const names: string[] = [];
-  for await (const batch of unsortedNames(folder)) names.push(...batch);
-  sortKeys(names);
+  const names = await sortNames(unsortedNames(folder));
   const ended = performance.now();
   return {
     names,

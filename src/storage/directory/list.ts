@@ -4,6 +4,7 @@ import { errnoOf } from '../../job/errors.ts';
 import { compareKeys, isPathSafe, pageSizeOf } from '../keys.ts';
 import type { Listing, ListRequest } from '../source.ts';
 import { type FolderIndex, statIfPresent, unsortedNames } from './folder-index.ts';
+import type { SortedNames } from './sorted-names.ts';
 
 interface Folder {
   path: string;
@@ -42,11 +43,11 @@ async function holdsFile(folder: Folder): Promise<boolean> {
   }
 }
 
-function firstIndex(names: string[], reached: (name: string) => boolean): number {
+function firstIndex(names: SortedNames, reached: (name: string) => boolean): number {
   let [low, high] = [0, names.length];
   while (low < high) {
     const middle = (low + high) >>> 1;
-    if (reached(names[middle] as string)) high = middle;
+    if (reached(names.at(middle) as string)) high = middle;
     else low = middle + 1;
   }
   return low;
@@ -74,7 +75,7 @@ export async function listDirectory(root: string, index: FolderIndex, request: L
     const names = await index.names(folder.path, folder.stats);
     const start = firstIndex(names, (name) => isReached(folder.key + name));
     for (let at = start; at < names.length && listing.next === undefined; at++) {
-      const name = names[at] as string;
+      const name = names.at(at) as string;
       const key = folder.key + name;
       if (!key.startsWith(prefix)) return;
       if (name.endsWith('/')) {
