@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import { link, realpath, utimes, writeFile } from 'node:fs/promises';
+import { linkSync, realpathSync, utimesSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { inflateBlock } from '../streams/block.ts';
 import { encodingOf } from '../streams/compression.ts';
@@ -33,22 +33,18 @@ function prepare(file: StreamFile, stored: Buffer): Stageable {
 export const readStageable = (file: StreamFile, fetched?: () => Promise<Buffer>) =>
   fromAnyCopy(file, async (copy) => prepare(copy, await (copy === file && fetched ? fetched() : readBytes(copy))));
 
-/** The tools only read their input, so a local file can be shared with them. */
-export async function place(
-  { file, name, bytes, stored }: Stageable,
-  directory: string,
-  watched = false,
-): Promise<string> {
+/** The tools only read their input, so a local file can be shared with them. Waiting costs more than these calls. */
+export function place({ file, name, bytes, stored }: Stageable, directory: string, watched = false): string {
   const path = join(directory, name);
   if (!watched && file.source.kind === 'directory' && bytes === stored) {
     try {
-      await link(await realpath(pathOf(file)), path);
+      linkSync(realpathSync.native(pathOf(file)), path);
       return path;
     } catch {
       // Another file system, or another owner. If the trouble is the directory's, the write reports it.
     }
   }
-  await writeFile(path, bytes, { flag: 'wx' });
-  if (watched) await utimes(path, 0, new Date());
+  writeFileSync(path, bytes, { flag: 'wx' });
+  if (watched) utimesSync(path, 0, new Date());
   return path;
 }

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { setImmediate } from 'node:timers/promises';
 import { ReplayError } from '../job/errors.ts';
 import { stopIfAborted } from '../storage/parallel.ts';
 import { type Settled, walkChain } from './chain.ts';
@@ -73,7 +74,9 @@ export async function stage(
 
   async function accept({ parsed, link, reason }: Settled<Stageable>): Promise<void> {
     const { file, facts } = parsed;
-    const path = await place(parsed, directory, watched);
+    const path = place(parsed, directory, watched);
+    // Files that have arrived must not keep the thread from those on their way, or from a held tool.
+    await setImmediate();
     staged.watched?.push({ path, firstRound: facts.firstRound ?? 0, lastRound: facts.lastRound ?? 0 });
     if (staged.files++ === 0 && facts.firstRound === fromRound) {
       timeline.add({ round: fromRound - 1, time: facts.startTime });

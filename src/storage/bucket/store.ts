@@ -6,6 +6,7 @@ import type { ByteRange, Listing, ListRequest, ObjectStore, StorageSettings, Sto
 import { Bucket } from './bucket.ts';
 import { serviceOf } from './clients.ts';
 import { isNoSuchKey, statusOf } from './failures.ts';
+import { PlainReads } from './plain-reads.ts';
 import { downloadFile, uploadFile } from './transfers.ts';
 
 /** A prefix in S3, or in anything that speaks its API. */
@@ -13,6 +14,7 @@ export class BucketStore implements ObjectStore {
   readonly kind: 's3' | 'gs';
   readonly location: string;
   readonly #bucket: Bucket;
+  readonly #plain = new PlainReads();
 
   constructor(kind: 's3' | 'gs', location: string, settings: StorageSettings) {
     this.kind = kind;
@@ -99,13 +101,15 @@ export class BucketStore implements ObjectStore {
   }
 
   #get(key: string, range?: string): Promise<Buffer | undefined> {
-    return this.#bucket.request('read', key, async ({ sdk, client, target }) => {
-      const get = (Range?: string) => client.send(new sdk.GetObjectCommand({ ...target, Range }));
+    return this.#bucket.request('read', key, async (attempt) => {
+      const { sdk, client, target } = attempt;
+      const get = async (Range?: string) =>
+        Range ? (await client.send(new sdk.GetObjectCommand({ ...target, Range }))).Body : this.#plain.body(attempt);
       try {
         // No range fits an empty object.
-        const { Body } = await get(range).catch((error) => (statusOf(error) === 416 ? get() : Promise.reject(error)));
+        const body = await get(range).catch((error) => (statusOf(error) === 416 ? get() : Promise.reject(error)));
         const chunks: Buffer[] = [];
-        for await (const chunk of Body as AsyncIterable<Buffer>) chunks.push(chunk);
+        for await (const chunk of body as AsyncIterable<Buffer>) chunks.push(chunk);
         return Buffer.concat(chunks);
       } catch (error) {
         if (isNoSuchKey(error)) return undefined;
