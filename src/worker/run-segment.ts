@@ -62,7 +62,9 @@ export async function runSegment(
   ];
   const startedAt = Date.now();
   const spanId = newSpanId();
-  lease.progress = { activity: 'load', round: fromRound - 1, since: startedAt };
+  // The segment before may not be committed yet, and its rounds are then counted from its own start.
+  const since = lease.progress?.since ?? startedAt;
+  lease.progress = { activity: 'load', round: fromRound - 1, since };
   await Promise.all([cloneState(state.directory, stateDirectory), mkdir(workDirectory)]);
 
   const batch = isBatch(spec, range, services.timing.billed);
@@ -79,7 +81,7 @@ export async function runSegment(
       batch ? 0 : pacedMs(rateOf(lease.job.spec.rate), stretchBetween(input.timeline, after, through)),
     behindMs,
     onProgress(round) {
-      lease.progress = { activity: round < toRound ? 'apply' : 'save', round, since: startedAt };
+      lease.progress = { activity: round < toRound ? 'apply' : 'save', round, since };
     },
   });
   log.write(
