@@ -36,6 +36,7 @@ function jobFacts(job: Job, suffix: string): string {
   const spent = Object.entries(job.timings).filter(([, seconds]) => seconds >= 0.05);
   const resumable = job.orphaned ? job.controls.includes('resume') : job.status === 'paused';
   const next = job.status === 'pending' ? 'start' : resumable && 'resume';
+  const mendable = job.status === 'failed' && job.verdict !== 'diverged' && counts.segments > 0;
   return facts({
     Job: job.name ? `${job.id} (${job.name})` : job.id,
     Status: statusText(job),
@@ -57,7 +58,9 @@ function jobFacts(job: Job, suffix: string): string {
     Segments: counts.segments > 0 && `${counts.segments}, in ${counts.tasks} ${counts.tasks === 1 ? 'task' : 'tasks'}`,
     Fallbacks: counts.substitutions > 0 && `${counts.substitutions} files came from a fallback location`,
     Retry: retry && `at ${retry.at}, after: ${retry.error.message}`,
-    Next: next && `hiero-replay jobs ${next} ${job.id}${suffix}`,
+    Next: mendable
+      ? `mend the cause, then continue from the checkpoint with: hiero-replay jobs resume ${job.id}${suffix}`
+      : next && `hiero-replay jobs ${next} ${job.id}${suffix}`,
   });
 }
 

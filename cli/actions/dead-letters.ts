@@ -16,7 +16,7 @@ function letterText(letter: DeadLetter, suffix: string): string {
   const { id, status, jobStatus, error, checkpoint, diagnostics, request, cause } = letter;
   const summary = facts({
     Job: request.name ? `${id} (${request.name})` : id,
-    Status: `${status}; the job's is ${jobStatus}`,
+    Status: `${status} (job: ${jobStatus})`,
     Category: letter.category,
     Failed: letter.failedAt,
     Attempts: letter.attempts,

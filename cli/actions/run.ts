@@ -40,7 +40,9 @@ export async function attend(
     interrupted = true;
     try {
       const { id } = await begun;
-      reporter.notice(`Pausing. Continue with: hiero-replay jobs resume ${id}${connection.suffix}`);
+      reporter.notice(
+        `Pausing: work since the last checkpoint is given up. Continue with: hiero-replay jobs resume ${id}${connection.suffix}`,
+      );
       await scheduler.control(id, { control: 'pause', now: true });
     } catch (error) {
       reporter.notice(`The job could not be paused: ${asReplayError(error).message}`);

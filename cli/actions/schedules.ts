@@ -1,5 +1,9 @@
+import { messageOf } from '../../src/job/errors.ts';
+import type { JobSpec } from '../../src/job/spec.ts';
+import { readBootstrap } from '../../src/planning/bootstrap.ts';
 import type { ScheduleDocument } from '../../src/schedules/definition.ts';
 import { schedulesOn } from '../../src/schedules/schedules.ts';
+import { openStore } from '../../src/storage/open.ts';
 import { type Action, type Flags, textFlag } from '../command.ts';
 import { SCHEDULE_FLAGS } from '../commands/schedules.ts';
 import { connect } from '../connect.ts';
@@ -14,10 +18,21 @@ async function reach(flags: Flags) {
   return { ...connection, schedules: schedulesOn(connection.services) };
 }
 
+/** The state may be yet to come, so this is no refusal. But a typing error should not wait for the first firing. */
+async function stateWarnings(job: JobSpec): Promise<string[]> {
+  if (job.publish) return [];
+  return readBootstrap(openStore(job.state, job.storage)).then(
+    () => [],
+    (error) => [`It cannot fire yet. ${messageOf(error)}`],
+  );
+}
+
 export const add: Action = async (flags, name, file) => {
-  const document = withFlags({ name, job: await readJob(flags, file) }, flags, SCHEDULE_FLAGS) as ScheduleDocument;
+  const job = await readJob(flags, file);
+  const document = withFlags({ name, job }, flags, SCHEDULE_FLAGS) as ScheduleDocument;
   const { schedules, suffix } = await reach(flags);
-  const schedule = await schedules.add(document, { replace: flags.replace === true });
+  const added = await schedules.add(document, { replace: flags.replace === true });
+  const schedule = { ...added, warnings: [...added.warnings, ...(added.cursor ? [] : await stateWarnings(job))] };
   const reminder = flags.stack ? '' : '\n\nIt fires while `hiero-replay serve` runs.';
   return { data: schedule, text: scheduleText(schedule, suffix) + reminder };
 };

@@ -70,7 +70,7 @@ function detectKind(layout: Layout): StreamKind {
   if (!other) return one.kind;
   throw invalid(
     `${layout.source.location} holds both events and blocks, such as ${one.files[0]?.key} and ${other.files[0]?.key}.`,
-    "Give one stream's folder, or say which kind to verify.",
+    "Give one stream's folder, or add --kind events or --kind blocks.",
   );
 }
 

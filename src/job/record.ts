@@ -172,6 +172,8 @@ export interface Cause {
 export interface JobRecord {
   id: string;
   spec: JobSpec;
+  /** The rate that it was submitted with, once that has been changed. */
+  firstRate?: string;
   status: Status;
   cause: Cause;
   trace: Trace;

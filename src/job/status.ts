@@ -32,8 +32,10 @@ export function statusAfter(job: { id: string; status: Status }, move: Move): St
   const next = TRANSITIONS[job.status][move];
   if (next) return next;
   const legal = controlsFor(job.status);
+  const discard =
+    job.status === 'failed' && move === 'cancel' ? ' To give it up and free its checkpoint, add --discard.' : '';
   throw conflict(
     `Job ${job.id} has the status ${job.status}, in which "${move}" is not allowed.`,
-    legal.length > 0 ? `It allows: ${legal.join(', ')}.` : 'It is over for good. Run a new job instead.',
+    legal.length > 0 ? `It allows: ${legal.join(', ')}.${discard}` : 'It is over for good. Run a new job instead.',
   );
 }

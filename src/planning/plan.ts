@@ -74,7 +74,7 @@ async function assertSettingsExist({ eventStream, storage }: JobSpec): Promise<v
 }
 
 /** What the user should know about the verdict and the pace before spending anything. */
-async function caveats(plan: Plan, spec: JobSpec, first: Leg, state: StateMetadata): Promise<string[]> {
+async function caveats(plan: Plan, spec: JobSpec, [first, last]: [Leg, Leg], state: StateMetadata): Promise<string[]> {
   const warnings = [];
   const recorded = await first.stream.startStateHash(plan.fromRound);
   if (recorded && recorded !== plan.state.hash) {
@@ -87,6 +87,13 @@ async function caveats(plan: Plan, spec: JobSpec, first: Leg, state: StateMetada
   if (running && running !== state.runningEventHash) {
     warnings.push(
       `The events have the running hash ${running} at round ${state.round}, but the state has ${state.runningEventHash}. They may be from different networks.`,
+    );
+  }
+  // Damage past the target is not this job's concern.
+  const final = spec.expectedHash && (await last.stream.startStateHash(plan.toRound + 1).catch(() => undefined));
+  if (final && final !== spec.expectedHash) {
+    warnings.push(
+      `The stream records the state hash ${final} at round ${plan.toRound}, which is not expectedHash. Check that expectedHash is for that round.`,
     );
   }
   if (spec.expectedHash && plan.ranges.at(-1)?.backend === BUILT_IN.events.name) {
@@ -196,7 +203,9 @@ export async function outlinePlan(
     standIn,
     warnings,
   };
-  plan.warnings = [...new Set([...warnings, ...(legs[0] ? await caveats(plan, spec, legs[0], state) : [])])];
+  plan.warnings = [
+    ...new Set([...warnings, ...(legs[0] ? await caveats(plan, spec, [legs[0], legs.at(-1) ?? legs[0]], state) : [])]),
+  ];
   return plan;
 }
 

@@ -55,7 +55,7 @@ function applyControl(job: JobRecord, request: ControlRequest): JobRecord {
           'Give the rate in rounds, such as 10/s.',
         );
       }
-      return { ...job, spec: { ...job.spec, rate: request.rate.trim() } };
+      return { ...job, spec: { ...job.spec, rate: request.rate.trim() }, firstRate: job.firstRate ?? job.spec.rate };
     default:
       if (job.request === 'cancel') return job;
       return isUnderWay(job.status) ? { ...job, request: undefined, ending } : restart(job, request.control);

@@ -4,6 +4,7 @@ import { conflict } from '../job/errors.ts';
 import { identifier, parseWith } from '../job/fields.ts';
 import type { Cause, JobRecord } from '../job/record.ts';
 import type { JobSpec } from '../job/spec.ts';
+import { controlsFor } from '../job/status.ts';
 import { startTrace } from '../job/trace.ts';
 import { assertInputsSafe } from '../planning/locations.ts';
 import { type CoreServices, logFields } from './services.ts';
@@ -27,7 +28,19 @@ export function newJobId(now: number): string {
   return `${date}-${time}-${randomBytes(3).toString('hex')}`;
 }
 
-const plain = (value: unknown) => JSON.parse(JSON.stringify(value));
+const plain = (spec: JobSpec): Record<string, unknown> => JSON.parse(JSON.stringify(spec));
+
+function assertSameJob({ id, spec, firstRate = spec.rate, status }: JobRecord, given: JobSpec): void {
+  // A rate that was changed since does not make a repeated submission another job.
+  const [was, is] = [plain(given.rate === spec.rate ? spec : { ...spec, rate: firstRate }), plain(given)];
+  const differing = Object.keys({ ...was, ...is }).filter((field) => !isDeepStrictEqual(was[field], is[field]));
+  if (differing.length === 0) return;
+  const resume = `, or continue that job as it is with \`hiero-replay jobs resume ${id}\``;
+  throw conflict(
+    `There is already a different job with the id "${id}": it differs in ${differing.join(', ')}.`,
+    `Choose another id${controlsFor(status).includes('resume') ? resume : ''}.`,
+  );
+}
 
 /**
  * Stores a job for an execution to drive. The caller starts that execution if `created`, and must otherwise leave
@@ -55,11 +68,6 @@ export async function createJob(services: CoreServices, request: NewJob, executi
   const job = await services.jobs.create(fresh, (existing) => stillborn(existing) && existing.cause.id === undefined);
   const created = job.trace.spanId === fresh.trace.spanId;
   if (created) services.log('info', 'Job created', { ...logFields(job), parentSpanId: job.trace.parentSpanId });
-  if (!created && !isDeepStrictEqual(plain(job.spec), plain(spec))) {
-    throw conflict(
-      `There is already a different job with the id "${id}".`,
-      `Choose another id, or continue that job with \`hiero-replay jobs resume ${id}\`.`,
-    );
-  }
+  else assertSameJob(job, spec);
   return { job, created, execution: fresh.execution };
 }

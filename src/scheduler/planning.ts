@@ -1,6 +1,7 @@
 import { isPlanned, type Plan } from '../job/record.ts';
 import type { JobSpec } from '../job/spec.ts';
 import { type Streams, streamsOf } from '../planning/locations.ts';
+import { checkOwnCommands } from '../planning/own-commands.ts';
 import { outlinePlan, type PlanOptions, surveyPlan } from '../planning/plan.ts';
 import { type JobPlan, previewPlan } from '../planning/preview.ts';
 import { outlinePublish } from '../publish/plan.ts';
@@ -21,8 +22,11 @@ export async function advancePlan(
   streams: Streams = streamsOf(spec),
 ) {
   services.policy?.checkSpec(spec);
-  const outline = () =>
-    spec.publish ? outlinePublish(services, spec, streams, work.recurring) : outlinePlan(services, spec, streams, work);
+  const outline = async () => {
+    if (spec.publish) return outlinePublish(services, spec, streams, work.recurring);
+    const plan = await outlinePlan(services, spec, streams, work);
+    return { ...plan, warnings: [...plan.warnings, ...checkOwnCommands(spec, plan, work.dryRun)] };
+  };
   const plan = await surveyPlan(work.from ?? (await outline()), streams, work.maxFiles);
   if (isPlanned(plan)) services.policy?.checkPlan(plan, spec);
   return plan;

@@ -16,7 +16,7 @@ type Judgement = Pick<SegmentRecord, 'verdict' | 'reason' | 'expectedHash'>;
 const unverified = (reason: string): Judgement => ({ verdict: 'unverified', reason });
 
 function againstStream({ fromRound, inputHash, hash, startStateHash, reference }: Evidence): Judgement {
-  if (!reference) return unverified('Event streams record no state hash, and the job has no expectedHash.');
+  if (!reference) return unverified('Event streams record no state hash to compare with.');
   if ('missing' in reference)
     return unverified(`The stream has no hash to compare with: ${reference.missing.replace(/\.$/, '')}.`);
   const source = `the state hash that block ${reference.block} records`;
@@ -35,9 +35,11 @@ export function judge(evidence: Evidence): Judgement {
   const { hash, expectedHash, torn } = evidence;
   if (torn) return unverified('The target lies inside a block, so the state is torn.');
   if (!hash) return unverified('The state is of a release that records no hash.');
-  if (expectedHash && hash !== expectedHash)
-    return { verdict: 'diverged', reason: 'The hash differs from expectedHash.', expectedHash };
   const stream = againstStream(evidence);
+  if (expectedHash && hash !== expectedHash) {
+    const doubt = stream.verdict === 'matched' ? ` ${stream.reason} So expectedHash may be for another round.` : '';
+    return { verdict: 'diverged', reason: `The hash differs from expectedHash.${doubt}`, expectedHash };
+  }
   if (!expectedHash || stream.verdict === 'diverged') return stream;
   return { verdict: 'matched', reason: 'The hash equals expectedHash.', expectedHash };
 }

@@ -4,6 +4,8 @@ import { asReplayError, ReplayError } from '../job/errors.ts';
 import type { WorkerReport } from '../job/record.ts';
 import { runPublish } from '../publish/publisher.ts';
 import { type CoreServices, logFields } from '../scheduler/services.ts';
+import { openStore } from '../storage/open.ts';
+import { checkOutputFree } from '../storage/publish-state.ts';
 import { type Assignment, Lease, Stop } from './lease.ts';
 import { Replay } from './replay.ts';
 import { SegmentFailure } from './run-segment.ts';
@@ -18,9 +20,13 @@ export interface WorkerOptions extends Assignment {
 const remove = (path: string) => rm(path, { recursive: true, force: true, maxRetries: 3 });
 
 async function work(services: CoreServices, lease: Lease, scratch: string): Promise<void> {
-  const { id, spec, plan } = lease.job;
+  const { id, spec, plan, checkpoint } = lease.job;
   services.policy?.checkSpec(spec);
   if (!plan) throw new ReplayError('INTERNAL', `Job ${id} was launched without a plan.`, 'Report this as a bug.');
+  // The output may have been taken since the job was planned, and finding that out at the end would waste the replay.
+  if (!spec.publish && (checkpoint?.round ?? plan.state.round) < plan.toRound) {
+    await checkOutputFree(openStore(spec.output, spec.storage), String(plan.toRound));
+  }
   const directory = join(scratch, id, String(lease.fence));
   await mkdir(directory, { recursive: true });
   const earlier = (await readdir(join(scratch, id))).filter((name) => Number(name) < lease.fence);
