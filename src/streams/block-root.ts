@@ -1,4 +1,4 @@
-import { type Digest, foldedRoot, hashJoined, leafAt, node, paddedRoot, sha384, toDigest, toHex } from './merkle.ts';
+import { type Digest, foldedRoot, hashJoined, leavesOf, node, paddedRoot, sha384, toDigest, toHex } from './merkle.ts';
 
 /** The fields of a `BlockItem`. */
 export const ITEM = {
@@ -63,8 +63,9 @@ const EIGHT_EMPTY_SUBTREES = foldedRoot(Array(8).fill(EMPTY_SUBTREE)) ?? '';
 
 function leaves({ items }: BlockBody, kinds: number[], leaf: (start: number, end: number) => Digest): Digest[] {
   const found: Digest[] = [];
+  const wanted: boolean[] = Array.from({ length: ITEM.redacted }, (_, kind) => kinds.includes(kind));
   for (let i = 0; i < items.length; i += 3) {
-    if (kinds.includes(items[i] ?? 0)) found.push(leaf(items[i + 1] ?? 0, items[i + 2] ?? 0));
+    if (wanted[items[i] ?? 0]) found.push(leaf(items[i + 1] ?? 0, items[i + 2] ?? 0));
   }
   return found;
 }
@@ -91,7 +92,7 @@ function paddedRootWithFooter(body: BlockBody, hashes: Digest[]): Roots {
 }
 
 function foldedRoots(body: BlockBody, hashes: Digest[]): Roots {
-  const leaf = (start: number, end: number) => leafAt(body.plain, start, end);
+  const leaf = leavesOf(body.plain);
   const subtrees = SUBTREES.map((kinds) => foldedRoot(leaves(body, kinds, leaf)));
   const slots = (empty: Digest) => foldedRoot([...hashes, ...subtrees.map((root) => root ?? empty)]) ?? empty;
   const time = hashJoined('\0', toDigest(body.timestamp));

@@ -24,21 +24,23 @@ export function paddedRoot(leaves: Digest[]): Digest {
   return level[0] ?? EMPTY;
 }
 
-/** The hash of a zero byte and `bytes[start..end]`. The byte before is borrowed for the prefix, to save a copy. */
-export function leafAt(bytes: Buffer, start: number, end: number): Digest {
-  const borrowed = bytes[start - 1] ?? 0;
-  bytes[start - 1] = 0;
-  const digest = sha384(new Uint8Array(bytes.buffer, bytes.byteOffset + start - 1, end - start + 1));
-  bytes[start - 1] = borrowed;
-  return digest;
+/** Hashes a zero byte and `bytes[start..end]`. The byte before is borrowed for the prefix, to save a copy. */
+export function leavesOf(bytes: Buffer): (start: number, end: number) => Digest {
+  const { buffer, byteOffset } = bytes;
+  return (start, end) => {
+    const borrowed = bytes[start - 1] ?? 0;
+    bytes[start - 1] = 0;
+    const digest = sha384(new Uint8Array(buffer, byteOffset + start - 1, end - start + 1));
+    bytes[start - 1] = borrowed;
+    return digest;
+  };
 }
 
 const pair = Buffer.alloc(97, 2);
 
 export function node(left: Digest, right: Digest): Digest {
   if (left.length + right.length !== 96) return hashJoined('\x02', left, right);
-  pair.write(left, 1, 'latin1');
-  pair.write(right, 1 + left.length, 'latin1');
+  pair.write(left + right, 1, 'latin1');
   return sha384(pair);
 }
 

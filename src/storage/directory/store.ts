@@ -1,6 +1,7 @@
-import { constants } from 'node:fs';
-import { copyFile, link, open, readFile, rm, writeFile } from 'node:fs/promises';
+import { constants, readFile } from 'node:fs';
+import { copyFile, link, open, rm, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import { promisify } from 'node:util';
 import { asReplayError, errnoOf, invalid, ReplayError } from '../../job/errors.ts';
 import { copyToNewFile, replaceFile, sync, unlessAbsent, withTemporary } from '../files.ts';
 import { pathOfKey } from '../keys.ts';
@@ -8,6 +9,9 @@ import { inParallel, stopIfAborted } from '../parallel.ts';
 import type { ByteRange, Listing, ListRequest, ObjectStore, StoredObject } from '../source.ts';
 import { FolderIndex, statIfPresent } from './folder-index.ts';
 import { listDirectory } from './list.ts';
+
+/** The promise API makes a FileHandle for each file, which shows over a day of them. */
+const readWhole = promisify(readFile);
 
 export class DirectoryStore implements ObjectStore {
   readonly kind = 'directory';
@@ -26,7 +30,7 @@ export class DirectoryStore implements ObjectStore {
     return this.#guard(async () => {
       const path = pathOfKey(this.location, key);
       if (!statIfPresent(path)?.isFile()) return undefined;
-      return (range ? readRange(path, range) : readFile(path)).catch(unlessAbsent);
+      return (range ? readRange(path, range) : readWhole(path)).catch(unlessAbsent);
     });
   }
 
