@@ -5,6 +5,9 @@ import { join } from 'node:path';
 import { built } from './built.ts';
 import { environmentOf, type Home } from './home.ts';
 
+/** On a large machine V8 lets garbage grow to four times what is live, in memory that the tool could use. */
+const LEAN_HEAP = ['--heap-growing-percent=30', '--max-semi-space-size=4'];
+
 /**
  * Starts one of our own bundles in a session of its own, out of reach of the terminal's Ctrl-C. What it prints, which
  * is nothing unless it crashes, goes to a file in `logFolder`. A `tethered` child gets a pipe that closes when we die.
@@ -19,7 +22,7 @@ export async function startChild(
   mkdirSync(logFolder, { recursive: true });
   const output = openSync(join(logFolder, 'stderr.txt'), 'a');
   try {
-    const child = spawn(process.execPath, [built(script), ...args], {
+    const child = spawn(process.execPath, [...LEAN_HEAP, built(script), ...args], {
       cwd: home.directory,
       env: environmentOf(home),
       detached: true,

@@ -63,7 +63,8 @@ const EIGHT_EMPTY_SUBTREES = foldedRoot(Array(8).fill(EMPTY_SUBTREE)) ?? '';
 
 function leaves({ items }: BlockBody, kinds: number[], leaf: (start: number, end: number) => Digest): Digest[] {
   const found: Digest[] = [];
-  const wanted: boolean[] = Array.from({ length: ITEM.redacted }, (_, kind) => kinds.includes(kind));
+  const wanted: boolean[] = [];
+  for (const kind of kinds) wanted[kind] = true;
   for (let i = 0; i < items.length; i += 3) {
     if (wanted[items[i] ?? 0]) found.push(leaf(items[i + 1] ?? 0, items[i + 2] ?? 0));
   }

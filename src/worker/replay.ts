@@ -1,4 +1,4 @@
-import { rm, writeFile } from 'node:fs/promises';
+import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { invalid, messageOf } from '../job/errors.ts';
 import { behindMs } from '../job/pace.ts';
@@ -16,6 +16,7 @@ import { fetchState } from '../storage/state-files.ts';
 import type { LocalState } from './check-output.ts';
 import { committed, HANDOFF_MS, paceWith } from './commit.ts';
 import type { Lease } from './lease.ts';
+import { removeScratch } from './remove.ts';
 import { runSegment, type StagedSegment } from './run-segment.ts';
 import { Stager } from './stager.ts';
 import { awaitTurn, worthRestarting } from './turn.ts';
@@ -136,7 +137,7 @@ export class Replay {
     const superseded = lease.job.checkpoint?.ref;
     const [saved] = await Promise.all([
       this.#checkpoints.save(state.directory, `${segment.toRound}-${lease.fence}`, lease.signal),
-      ...spent.map((path) => rm(path, { recursive: true, force: true })),
+      ...spent.map(removeScratch),
     ]);
     const job = await lease.write((current) => committed(current, segment, saved.ref, pace));
     await jobs.fileLastSegment(job);

@@ -1,4 +1,4 @@
-import { mkdir, readdir, rm } from 'node:fs/promises';
+import { mkdir, readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { asReplayError, ReplayError } from '../job/errors.ts';
 import type { WorkerReport } from '../job/record.ts';
@@ -7,6 +7,7 @@ import { type CoreServices, logFields } from '../scheduler/services.ts';
 import { openStore } from '../storage/open.ts';
 import { checkOutputFree } from '../storage/publish-state.ts';
 import { type Assignment, Lease, Stop } from './lease.ts';
+import { removeScratch } from './remove.ts';
 import { Replay } from './replay.ts';
 import { SegmentFailure } from './run-segment.ts';
 
@@ -16,8 +17,6 @@ export interface WorkerOptions extends Assignment {
   /** Set when the platform is about to end this task. */
   interrupt: AbortSignal;
 }
-
-const remove = (path: string) => rm(path, { recursive: true, force: true, maxRetries: 3 });
 
 async function work(services: CoreServices, lease: Lease, scratch: string): Promise<void> {
   const { id, spec, plan, checkpoint } = lease.job;
@@ -30,13 +29,13 @@ async function work(services: CoreServices, lease: Lease, scratch: string): Prom
   const directory = join(scratch, id, String(lease.fence));
   await mkdir(directory, { recursive: true });
   const earlier = (await readdir(join(scratch, id))).filter((name) => Number(name) < lease.fence);
-  await Promise.allSettled(earlier.map((name) => remove(join(scratch, id, name))));
+  await Promise.allSettled(earlier.map((name) => removeScratch(join(scratch, id, name))));
   try {
     if (spec.publish) await runPublish(services, lease, spec, plan, directory);
     else await new Replay(services, lease, plan, directory).run();
   } finally {
     // Before the report: on a full disk, this is what makes room to store it.
-    await remove(directory).catch(() => {});
+    await removeScratch(directory).catch(() => {});
   }
 }
 
