@@ -1,8 +1,9 @@
 // Paced jobs of 60 s, judged by the tool's own trace. They mostly wait, so they run side by side.
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { generateHistory } from '../../sandbox/generate.ts';
 import { createWorld } from '../../test/support/cli.ts';
-import { report, scaled, scratch, timedJob } from '../support/row.ts';
+import { cached, report, scaled, scratch, timedJob, timeSpent } from '../support/row.ts';
 
 const WINDOW_MS = 5000;
 const STAGGER_MS = 1500;
@@ -23,9 +24,12 @@ const directory = scratch();
 const cases = ['events', 'blocks'].flatMap((stream) =>
   Object.entries(RATES).map(([rate, perSecond], index) => {
     const rounds = 3 * Math.ceil((scaled(60) * perSecond) / 3);
-    const range = { to: 100 + rounds };
+    const shape = { roundsPerBlock: 3, roundsPerSecond: NETWORK_PACE, eventsPerRound: 1 };
+    const history = { ...shape, events: false, blocks: false, [stream]: { to: 100 + rounds } };
+    const data = cached(`rate-${stream}-${rounds}`, (folder) => generateHistory(folder, history));
     const world = createWorld(join(directory, `${stream}-${index}`), {
-      history: { events: false, blocks: false, [stream]: range, roundsPerBlock: 3, roundsPerSecond: NETWORK_PACE },
+      history: { ...history, through: 0 },
+      job: { source: { [stream]: join(data, stream === 'events' ? 'eventsStreams' : 'blockStreams') } },
       // Loading and saving take 2% of the minute, which the pace has to absorb.
       standIn: { loadMs: scaled(1000), saveMs: scaled(200), roundMs: perSecond > 90 ? 0.5 : 10 },
     });
@@ -36,6 +40,7 @@ const cases = ['events', 'blocks'].flatMap((stream) =>
 const figures = cases.map(async ({ stream, rate, rounds, world, wanted }, index) => {
   await sleep(index * STAGGER_MS);
   const { job } = await timedJob(world, { rate, targetRound: 100 + rounds });
+  console.error(`rate ${rate}, ${stream}: ${timeSpent(job)}`);
   const runs = world.runs();
   // From the tool's start to the job's end, so a figure that the job reported wrongly would not show here.
   const achieved = (rounds / (Date.parse(job.endedAt) - runs[0].start)) * 1000;

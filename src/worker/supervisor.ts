@@ -110,8 +110,8 @@ export class Supervisor {
     this.#options.onProgress(hold ? afterRound : round);
     if (!hold) return;
     const paced = this.#options.pacedMs(afterRound, round);
-    const previous = this.#owed?.dueAt ?? Math.max(this.#startedAt, now - paced * (1 - CATCH_UP));
-    if (!this.#owed) this.#debtMs = previous - this.#startedAt + (this.#options.behindMs ?? 0);
+    const previous = this.#owed?.dueAt ?? now;
+    if (!this.#owed) this.#debtMs = now - this.#startedAt + (this.#options.behindMs ?? 0);
     const repaid = Math.min(this.#debtMs, paced * CATCH_UP);
     this.#debtMs -= repaid;
     const ms = paced - repaid;
