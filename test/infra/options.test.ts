@@ -16,7 +16,7 @@ const world = useStack(
     read: ['s3://streams', 'gs://mirror/streams'],
     toolchains: [folder, 's3://tools/hiero'],
     task: { cpu: 16, diskGiB: 1000, spot: false },
-    ...{ egress: true, gsSecret: 'replay/gs', schedules: [] },
+    ...{ api: true, egress: true, gsSecret: 'replay/gs', schedules: [] },
     alarms: { email: 'operators@example.com', runbookUrl: 'https://example.com/runbook' },
   },
   { secrets: { 'replay/gs': JSON.stringify({ GS_ACCESS_KEY_ID: 'test', GS_SECRET_ACCESS_KEY: 'test' }) } },

@@ -2,7 +2,7 @@ import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { Supervisor } from '../../src/worker/supervisor.ts';
 
 const tool = vi.hoisted(() => ({ stopped: false }));
-vi.mock('../../src/worker/process-group.ts', () => ({
+vi.mock('../../src/backends/process-group.ts', () => ({
   startGroup: () => ({
     signal: (name) => Object.assign(tool, { stopped: name === 'SIGSTOP' }),
     ended: new Promise(() => {}),
