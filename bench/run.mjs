@@ -36,7 +36,10 @@ async function measure(name) {
     stdio: ['ignore', 2, 2, 'ipc'],
     env: { ...process.env, BENCH_SCALE: String(scale), AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: 'true' },
   });
-  child.on('message', (figure) => figures.push(figure));
+  child.on('message', (figure) => {
+    console.error(`${figure.measure}: ${figure.result}`);
+    figures.push(figure);
+  });
   const [code] = await once(child, 'close');
   console.error(
     `${name}: ${code === 0 ? 'done' : 'failed'} after ${Math.round((performance.now() - started) / 1000)} s`,

@@ -48,7 +48,7 @@ export function followReads(
     if (!current) return;
     // A block's last round needs no guess: the next block is read as soon as it is done.
     const guess = now - runningSince >= (ONE_ROUND * 1000) / limit ? done + 1 : done;
-    const round = Math.max(fromRound, current.firstRound - 1, Math.min(guess, current.lastRound - 1, toRound - 1));
+    const round = Math.max(current.firstRound - 1, Math.min(guess, current.lastRound - 1, toRound - 1));
     if (round <= done) return;
     [done, runningSince] = [round, now];
     supervisor.progress(round, true);

@@ -26,7 +26,8 @@ test("a tool's own reads tell its round, and nothing is told while it loads or i
   expect(after(60_000)).toEqual([]);
 
   readFileSync(watched[0].path);
-  expect(after(20)).toEqual([101]);
+  // Held at once, it would finish this round together with the next.
+  expect([after(700), after(200)]).toEqual([[], [101]]);
   supervisor.isHolding = true;
   expect(after(5000)).toEqual([]);
   supervisor.isHolding = false;
