@@ -27,12 +27,6 @@ export function applyBlocksArguments(
 export const nativeRateFor = (roundsPerSecond: number) =>
   Math.min(JAVA_MAX_INT, Math.ceil(roundsPerSecond - 1e-9) || 1);
 
-/** The limiter sleeps a millisecond at a time, and never wins back what it oversleeps. */
-const OVERSLEEP_MS = 1.2;
-
-/** Where the worker holds the pace, the flag only bounds a burst, and must leave room to catch up after the load. */
-const ceilingFor = (roundsPerSecond: number) => nativeRateFor(1000 / Math.max(0, 950 / roundsPerSecond - OVERSLEEP_MS));
-
 export const blockStreamBackend: ReplayBackend = {
   name: 'block-stream',
   stream: 'blocks',
@@ -68,8 +62,7 @@ export const blockStreamBackend: ReplayBackend = {
         .finally(stopFollowing);
     };
 
-    const flagFor = context.followReads ? ceilingFor : nativeRateFor;
-    const rate = roundsPerSecond && nativeRate !== false ? flagFor(roundsPerSecond) : undefined;
+    const rate = roundsPerSecond && nativeRate !== false ? nativeRateFor(roundsPerSecond) : undefined;
     let result = await run(rate);
     const lacksRate = rate && nativeRate === undefined && isUsageError(result);
     if (lacksRate) result = await run(undefined);

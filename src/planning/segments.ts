@@ -79,6 +79,12 @@ export function isBatch(spec: JobSpec, range: PlannedRange, billed: boolean): bo
   return billed && wanted !== undefined && wanted < ASSUMED_ROUNDS_PER_SECOND / 2;
 }
 
-/** Whether an evenly paced range is one whose tool the worker holds, by watching which blocks it reads. */
-export const isHeldByReads = (spec: JobSpec, range: PlannedRange) =>
-  range.stream === 'blocks' && (wantedOver(spec, range) ?? 0) >= SLOWEST_HELD;
+/**
+ * Whether an evenly paced range is one whose tool the worker holds, by watching which blocks it reads. A whole number of
+ * rounds a second is left to the tool's own limiter.
+ */
+export function isHeldByReads(spec: JobSpec, range: PlannedRange): boolean {
+  const wanted = wantedOver(spec, range) ?? 0;
+  const whole = rateOf(spec.rate).kind === 'rounds' && Number.isInteger(wanted);
+  return range.stream === 'blocks' && !whole && wanted >= SLOWEST_HELD;
+}

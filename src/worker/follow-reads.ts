@@ -5,6 +5,8 @@ import type { RoundRange, WatchedFile } from '../input/stream.ts';
 import type { Supervisor } from './supervisor.ts';
 
 const LOOK_MS = 10;
+/** The first round passes the limiter at once, and a block is opened just before its first round. */
+const READ_AHEAD_ROUNDS = 2;
 /** A tool that is stopped after this share of its limiter's interval has not begun another round. */
 const ONE_ROUND = 0.8;
 
@@ -40,12 +42,19 @@ export function followReads(
   let unread = 0;
   let done = fromRound - 1;
   let runningSince = performance.now();
+  let unstartedAt = runningSince;
   const timer = setInterval(() => {
     for (let file = files[unread]; file && wasRead(file.path); file = files[unread]) unread++;
     const current = files[unread - 1];
     const now = performance.now();
     if (!current || supervisor.isHolding) runningSince = now;
-    if (!current) return;
+    if (!current) {
+      unstartedAt = now;
+      return;
+    }
+    // A tool that reads further than its limiter can have let it apply reads ahead, and its reads tell nothing.
+    if (current.firstRound - fromRound > (limit * (now - unstartedAt)) / 1000 + READ_AHEAD_ROUNDS)
+      return clearInterval(timer);
     // A block's last round needs no guess: the next block is read as soon as it is done.
     const guess = now - runningSince >= (ONE_ROUND * 1000) / limit ? done + 1 : done;
     const round = Math.max(current.firstRound - 1, Math.min(guess, current.lastRound - 1, toRound - 1));

@@ -25,13 +25,18 @@ test.concurrent('apply-blocks gets a whole --rate, and the job waits out the fra
   expect(json.rate.achieved).toBeLessThanOrEqual(2.5);
 });
 
+test.concurrent('a whole rate goes to apply-blocks as it is', async () => {
+  const world = createWorld(scratch(), { history: { events: false } });
+  await world.run({ targetRound: 140, rate: '3000/min' });
+  expect(world.runs().map(rateArgument)).toEqual(['50']);
+});
+
 test.concurrent('a multiple of consensus time holds across the cutover', async () => {
   const world = createWorld(scratch(), { history: { events: { to: 120 }, roundsPerSecond: 2 } });
   const { json } = await world.run({ targetRound: 140, rate: '8x' });
   expect(json.rate.wanted).toBeCloseTo(16, -0.5);
   expect(secondsOf(json)).toBeGreaterThanOrEqual(2.4);
-  // The flag leaves room above the pace at which the worker holds the tool.
-  expect(Number(rateArgument(world.runs()[1]))).toBeCloseTo(17, -0.5);
+  expect(Number(rateArgument(world.runs()[1]))).toBeCloseTo(16, -0.5);
 });
 
 test.concurrent('a jar without --rate is paced between segments, with no task running and nothing reported early', async () => {

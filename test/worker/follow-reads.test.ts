@@ -38,3 +38,19 @@ test("a tool's own reads tell its round, and nothing is told while it loads or i
   stop();
   expect(vi.getTimerCount()).toBe(0);
 });
+
+test('a tool that reads every block at once is not held for rounds that it has not applied', async ({ skip }) => {
+  const directory = scratch();
+  skip(!(await showsReads(directory)), 'This file system keeps no access times.');
+  const range = { fromRound: 101, toRound: 140 };
+  const stream = openStream('blocks', openStore(generateHistory(scratch(), { events: false }).blocks));
+  const { watched } = await stream.stage(range, { directory, continues: false, continued: false, watched: true });
+
+  vi.useFakeTimers();
+  const progress = vi.fn();
+  followReads({ isHolding: false, progress }, range, watched, 3);
+  vi.advanceTimersByTime(60_000);
+  for (const { path } of watched) readFileSync(path);
+  vi.advanceTimersByTime(60_000);
+  expect(progress).not.toHaveBeenCalled();
+});
