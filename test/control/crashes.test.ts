@@ -32,7 +32,7 @@ test.concurrent('a power cut uses up no retry, and no lease is waited out', asyn
   expect((await job.world.control('resume')).json).toMatchObject(job.world.success);
 });
 
-test.concurrent("cancelling after a power cut clears the worker's states", async () => {
+test.concurrent("cancelling after a power cut clears the worker's states", async ({ expect }) => {
   const job = await stuck();
   const work = join(job.world.home, 'work');
   await cutPower(job);
