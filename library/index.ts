@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 import { embeddedServices } from '../embedded/executions.ts';
 import { type LocalOptions, localCore, resolveHome } from '../embedded/home.ts';
 import { type ReplayScheduler, schedulerOn } from '../src/scheduler/scheduler.ts';
