@@ -84,6 +84,7 @@ export function applyBlocks({ run, stateDirectory, options, log }: Invocation): 
   const state = loadState(run, input);
   const start = state.round;
   const report = progressReporter(target === undefined ? undefined : target - start);
+  if (run.settings.readAhead) for (const { path } of files) readBlock(path);
   let current = start;
   for (const file of files) {
     const { rounds, time } = readBlock(file.path);

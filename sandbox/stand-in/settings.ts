@@ -8,6 +8,8 @@ export interface StandInOptions {
   nativeRate?: boolean;
   /** False: no progress lines. */
   progress?: boolean;
+  /** The validator reads all of its blocks before it applies any, which no known jar does. */
+  readAhead?: boolean;
   loadMs?: number;
   saveMs?: number;
   /** The tool waits this long for each round. */
@@ -49,6 +51,7 @@ const PARSERS: { [Key in keyof StandInOptions]-?: (value: string) => StandInOpti
   release: (value) => (/^\d+(\.\d+){1,2}$/.test(value) ? value : undefined),
   nativeRate: flag,
   progress: flag,
+  readAhead: flag,
   loadMs: number,
   saveMs: number,
   roundMs: number,

@@ -50,6 +50,8 @@ export interface SegmentContext {
    * rate that the tool itself keeps under. Returns what ends this. Absent where the worker cannot see those reads.
    */
   followReads?(limit: number): () => void;
+  /** With `followReads`: the tool's own limit may be above the pace, so that it can win back its load. */
+  catchUp?: boolean;
   /** Allows for a silence of this many rounds before the next report, instead of one. */
   expectSilence(rounds: number, pacedMs?: number): void;
 }

@@ -1,4 +1,5 @@
 import { invalid } from '../job/errors.ts';
+import { CATCH_UP } from '../job/pace.ts';
 import { roundsIn } from '../job/record.ts';
 import type { ReplayBackend, SegmentContext } from './backend.ts';
 import { withJvmOptions } from './java.ts';
@@ -26,6 +27,19 @@ export function applyBlocksArguments(
 /** The flag takes whole rounds a second, and would wait for ever at 0. Rounding down would miss the rate for good. */
 export const nativeRateFor = (roundsPerSecond: number) =>
   Math.min(JAVA_MAX_INT, Math.ceil(roundsPerSecond - 1e-9) || 1);
+
+/** The limiter looks again only after a sleep of a millisecond, which can take this long. */
+const POLL_MS = 1.5;
+const MOST_ROOM = 4;
+
+/** The least `--rate` at which the tool can really go as fast as catching up asks for. */
+export function roomyRateFor(roundsPerSecond: number): number {
+  const intervalMs = ((1 - CATCH_UP) * 1000) / roundsPerSecond - POLL_MS;
+  return nativeRateFor(Math.min(1000 / Math.max(0, intervalMs), MOST_ROOM * roundsPerSecond));
+}
+
+/** Commands that have refused `--rate`, and worked without it. Asking again would start a JVM for each segment. */
+const withoutRate = new Set<string>();
 
 export const blockStreamBackend: ReplayBackend = {
   name: 'block-stream',
@@ -62,11 +76,14 @@ export const blockStreamBackend: ReplayBackend = {
         .finally(stopFollowing);
     };
 
-    const rate = roundsPerSecond && nativeRate !== false ? nativeRateFor(roundsPerSecond) : undefined;
+    const id = JSON.stringify(argv);
+    const rateFor = context.catchUp ? roomyRateFor : nativeRateFor;
+    const rate = roundsPerSecond && (nativeRate ?? !withoutRate.has(id)) ? rateFor(roundsPerSecond) : undefined;
     let result = await run(rate);
     const lacksRate = rate && nativeRate === undefined && isUsageError(result);
     if (lacksRate) result = await run(undefined);
     assertToolSucceeded(TOOL, context, result);
+    if (lacksRate) withoutRate.add(id);
     snapshot.assertWritten();
   },
 };

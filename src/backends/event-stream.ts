@@ -7,7 +7,7 @@ import { readObject } from '../storage/read-object.ts';
 import { fetchState } from '../storage/state-files.ts';
 import type { ReplayBackend, SegmentContext, ToolResult } from './backend.ts';
 import { withJvmOptions } from './java.ts';
-import { likelyGenerations, recoverArguments, STATE_FILE } from './pcli-argv.ts';
+import { type Generation, likelyGenerations, recoverArguments, STATE_FILE } from './pcli-argv.ts';
 import { assertToolSucceeded, isUsageError, snapshotWatch } from './tool-failure.ts';
 
 const TOOL = 'pcli event-stream recover';
@@ -50,6 +50,9 @@ async function furnish({ job, workDirectory, signal }: SegmentContext): Promise<
   return settings;
 }
 
+/** The generation that each command has accepted. Asking again would start a JVM for each segment. */
+const accepted = new Map<string, Generation>();
+
 export const eventStreamBackend: ReplayBackend = {
   name: 'event-stream',
   stream: 'events',
@@ -75,12 +78,15 @@ export const eventStreamBackend: ReplayBackend = {
 
     // A wrong generation is refused at once, before the state is loaded, so trying is as cheap as asking.
     let refusal: ToolResult | undefined;
-    const generations = tools.pcli.generation ? [tools.pcli.generation] : likelyGenerations(release, hasStateFile);
+    const id = JSON.stringify([tools.pcli.command, release, hasStateFile]);
+    const known = tools.pcli.generation ?? accepted.get(id);
+    const generations = known ? [known] : likelyGenerations(release, hasStateFile);
     for (const generation of generations) {
       const args = recoverArguments({ ...context, generation, hasStateFile, configFile, settings: job.eventStream });
       const result = await context.runTool({ argv: [...argv, ...args], env, onLine });
       if (!isUsageError(result)) {
         assertToolSucceeded(TOOL, context, result);
+        accepted.set(id, generation);
         return snapshot.assertWritten();
       }
       refusal ??= result;

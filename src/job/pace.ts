@@ -1,6 +1,9 @@
 import { pacedMs, rateOf, type Stretch } from './rate.ts';
 import { type Pace, type Plan, roundsIn } from './record.ts';
 
+/** Loading and saving are paid for by shortening later rounds' time by this share, which keeps any window under 110%. */
+export const CATCH_UP = 0.05;
+
 /**
  * When the last segment's rounds are due: nothing after them starts, and they are not reported, before then.
  * A rate raised since shortens the wait. One lowered since holds from the next segment.

@@ -18,6 +18,8 @@ const OVERLAPPING_PIECES = 10;
 const SHORTEST_PIECE = 2000;
 /** Slower than this, blocks run in bursts and the task ends between them, rather than stand still for most of its life. */
 const SLOWEST_HELD = 0.2;
+/** A shorter range could win back less than a second. */
+const CATCH_UP_SECONDS = 20;
 
 export interface SegmentSizing {
   spec: JobSpec;
@@ -79,12 +81,16 @@ export function isBatch(spec: JobSpec, range: PlannedRange, billed: boolean): bo
   return billed && wanted !== undefined && wanted < ASSUMED_ROUNDS_PER_SECOND / 2;
 }
 
+/** Whether a paced range lasts long enough to win back the time of loading and saving. */
+export const canCatchUp = (spec: JobSpec, range: PlannedRange) =>
+  roundsIn(range) / (wantedOver(spec, range) ?? Infinity) >= CATCH_UP_SECONDS;
+
 /**
- * Whether an evenly paced range is one whose tool the worker holds, by watching which blocks it reads. A whole number of
- * rounds a second is left to the tool's own limiter.
+ * Whether an evenly paced range is one whose tool the worker holds, by watching which blocks it reads. The tool's own
+ * limiter knows only whole rates, and never catches up.
  */
 export function isHeldByReads(spec: JobSpec, range: PlannedRange): boolean {
   const wanted = wantedOver(spec, range) ?? 0;
   const whole = rateOf(spec.rate).kind === 'rounds' && Number.isInteger(wanted);
-  return range.stream === 'blocks' && !whole && wanted >= SLOWEST_HELD;
+  return range.stream === 'blocks' && wanted >= SLOWEST_HELD && (!whole || canCatchUp(spec, range));
 }

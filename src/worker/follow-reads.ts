@@ -32,29 +32,35 @@ export async function showsReads(directory: string): Promise<boolean> {
 /**
  * Tells the supervisor how far a tool has come by which blocks it has read. It reads none before its state is loaded,
  * so the load is never held. Within a block, its own limiter lets one round through each time that it is let go.
+ * `onBlind` is called, and watching ends, if this tool's reads turn out to tell nothing.
  */
 export function followReads(
-  supervisor: Pick<Supervisor, 'progress' | 'isHolding'>,
+  supervisor: Pick<Supervisor, 'progress' | 'isHolding' | 'round'>,
   { fromRound, toRound }: RoundRange,
   files: WatchedFile[],
   limit: number,
+  onBlind: () => void,
 ): () => void {
   let unread = 0;
   let done = fromRound - 1;
   let runningSince = performance.now();
   let unstartedAt = runningSince;
   const timer = setInterval(() => {
+    const lookedAt = performance.now();
     for (let file = files[unread]; file && wasRead(file.path); file = files[unread]) unread++;
     const current = files[unread - 1];
     const now = performance.now();
     if (!current || supervisor.isHolding) runningSince = now;
-    if (!current) {
-      unstartedAt = now;
-      return;
+    if (!current) unstartedAt = lookedAt;
+    // The tool has read further than its limiter can have let it apply, or has applied what it was not seen to read.
+    const blind = current
+      ? current.firstRound - fromRound > (limit * (now - unstartedAt)) / 1000 + READ_AHEAD_ROUNDS
+      : supervisor.round >= fromRound;
+    if (blind) {
+      clearInterval(timer);
+      onBlind();
     }
-    // A tool that reads further than its limiter can have let it apply reads ahead, and its reads tell nothing.
-    if (current.firstRound - fromRound > (limit * (now - unstartedAt)) / 1000 + READ_AHEAD_ROUNDS)
-      return clearInterval(timer);
+    if (blind || !current) return;
     // A block's last round needs no guess: the next block is read as soon as it is done.
     const guess = now - runningSince >= (ONE_ROUND * 1000) / limit ? done + 1 : done;
     const round = Math.max(current.firstRound - 1, Math.min(guess, current.lastRound - 1, toRound - 1));

@@ -14,7 +14,7 @@ import { cloneState, fetchState } from '../storage/state-files.ts';
 import { numericKey } from '../store/table.ts';
 import type { LocalState } from './check-output.ts';
 import type { Lease } from './lease.ts';
-import type { StagedSegment } from './run-segment.ts';
+import type { StagedSegment } from './stager.ts';
 import { Supervisor } from './supervisor.ts';
 
 /** A job's last segment, replayed and judged by the stream. */

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { invalid, messageOf } from '../job/errors.ts';
 import { behindMs } from '../job/pace.ts';
 import { pacedMs, rateOf } from '../job/rate.ts';
-import { type Pace, type Plan, rangeAt, roundsIn, type SegmentRecord, sourceTypeOf } from '../job/record.ts';
+import { type Pace, type Plan, rangeAt, type SegmentRecord, sourceTypeOf } from '../job/record.ts';
 import { replaySpec } from '../job/spec.ts';
 import { readBootstrap, readMetadata, TORN_MARKER } from '../planning/bootstrap.ts';
 import { isBatch } from '../planning/segments.ts';
@@ -17,8 +17,9 @@ import type { LocalState } from './check-output.ts';
 import { committed, HANDOFF_MS, paceWith } from './commit.ts';
 import type { Lease } from './lease.ts';
 import { removeScratch } from './remove.ts';
-import { runSegment, type StagedSegment } from './run-segment.ts';
-import { Stager } from './stager.ts';
+import { runSegment } from './run-segment.ts';
+import { type StagedSegment, Stager } from './stager.ts';
+import { stretchBetween } from './timeline.ts';
 import { awaitTurn, worthRestarting } from './turn.ts';
 import { mismatch } from './verdict.ts';
 
@@ -122,9 +123,8 @@ export class Replay {
     return awaitTurn(this.#lease, this.#pace, { mayPause, restartMs: this.#restartMs, tickMs });
   }
 
-  #pacedMs({ input: { timeline }, ...segment }: StagedSegment): number {
-    const consensusMs = (timeline.at(-1)?.time ?? 0) - (timeline[0]?.time ?? 0);
-    return pacedMs(rateOf(this.#lease.job.spec.rate), { rounds: roundsIn(segment), consensusMs });
+  #pacedMs({ input, fromRound, toRound }: StagedSegment): number {
+    return pacedMs(rateOf(this.#lease.job.spec.rate), stretchBetween(input.timeline, fromRound - 1, toRound));
   }
 
   #spentBy({ directory }: StagedSegment): string[] {

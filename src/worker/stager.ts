@@ -1,14 +1,25 @@
 import { mkdir, statfs } from 'node:fs/promises';
 import { join } from 'node:path';
+import type { RoundRange, StagedInput } from '../input/stream.ts';
 import { ReplayError } from '../job/errors.ts';
-import type { Plan, SegmentRecord } from '../job/record.ts';
+import type { Plan, PlannedRange, SegmentRecord } from '../job/record.ts';
+import type { ToolCommands } from '../job/spec.ts';
 import { type Streams, streamFor, streamsOf } from '../planning/locations.ts';
 import { isBatch, isHeldByReads, nextSegment, segmentLength } from '../planning/segments.ts';
 import type { CoreServices } from '../scheduler/services.ts';
 import { showsReads } from './follow-reads.ts';
 import type { Lease } from './lease.ts';
-import type { StagedSegment } from './run-segment.ts';
 import { digestTools } from './tools-digest.ts';
+
+/** A segment whose input is on disk and checked. */
+export interface StagedSegment extends RoundRange {
+  range: PlannedRange;
+  input: StagedInput;
+  tools: ToolCommands;
+  toolsDigest?: string;
+  /** Private to this segment. */
+  directory: string;
+}
 
 /** Cuts the next segment, and fetches its input and its tools. */
 export class Stager {

@@ -6,14 +6,13 @@ import type { ToolResult, ToolRun } from '../backends/backend.ts';
 import { type ProcessGroup, readLines, startGroup } from '../backends/process-group.ts';
 import type { RoundRange } from '../input/stream.ts';
 import { ReplayError } from '../job/errors.ts';
+import { CATCH_UP } from '../job/pace.ts';
 import type { Timings } from '../job/record.ts';
 import { formatDuration } from '../job/values.ts';
 import type { LogWriter } from '../storage/job-logs.ts';
 
 /** A held tool may win back this much lost time, which covers timer and pipe delays: 2% of a five-second window. */
 const SLACK_MS = 100;
-/** Loading and saving are paid for by shortening later holds by this share, which keeps any window under 110%. */
-const CATCH_UP = 0.05;
 /** Loading and saving a state print nothing, and get this many stall timeouts. */
 const QUIET_PHASE = 4;
 /** A silent stretch gets one more for each so many rounds: at the default, about the network's own speed. */
@@ -120,6 +119,11 @@ export class Supervisor {
     const dueAt = Math.max(previous + ms, now - SLACK_MS);
     this.#owed = { dueAt, afterRound: holding?.afterRound ?? afterRound, ms: (holding?.ms ?? 0) + ms };
     this.#keepPace();
+  }
+
+  /** The last round that was reported. */
+  get round(): number {
+    return this.#round;
   }
 
   get isHolding(): boolean {

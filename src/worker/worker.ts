@@ -9,7 +9,7 @@ import { checkOutputFree } from '../storage/publish-state.ts';
 import { type Assignment, Lease, Stop } from './lease.ts';
 import { removeScratch } from './remove.ts';
 import { Replay } from './replay.ts';
-import { SegmentFailure } from './run-segment.ts';
+import { SegmentFailure } from './run-backend.ts';
 
 export interface WorkerOptions extends Assignment {
   /** A local directory with room for two states and two segments' input. The worker makes its own folder in it. */

@@ -1,5 +1,6 @@
 // These check only that nothing is ever early, which holds on any machine. How close the rate comes is for bench/.
 import { expect, test } from 'vitest';
+import { showsReads } from '../../src/worker/follow-reads.ts';
 import { createWorld, until } from '../support/cli.ts';
 import { scratch } from '../support/scratch.ts';
 
@@ -25,10 +26,46 @@ test.concurrent('apply-blocks gets a whole --rate, and the job waits out the fra
   expect(json.rate.achieved).toBeLessThanOrEqual(2.5);
 });
 
-test.concurrent('a whole rate goes to apply-blocks as it is', async () => {
+test.concurrent('in a short range, a whole rate goes to apply-blocks as it is', async () => {
   const world = createWorld(scratch(), { history: { events: false } });
   await world.run({ targetRound: 140, rate: '3000/min' });
   expect(world.runs().map(rateArgument)).toEqual(['50']);
+});
+
+/** The tool runs of a range of 20 s at 100/s, of which only the start is waited for. */
+async function firstRunsOfLongRange(standIn, rounds, enough) {
+  const history = { events: false, blocks: { to: 2100 }, roundsPerBlock: 4, eventsPerRound: 1 };
+  const world = createWorld(scratch(), { history, standIn });
+  const run = world.start('run', world.jobFile({ rate: '100/s', segment: { rounds } }), '--id', 'long');
+  await until(() => enough(world.runs()));
+  await world.cli('jobs', 'cancel', 'long');
+  await run.done;
+  return world.runs();
+}
+
+test.concurrent('in a long range the tool gets room to catch up, and is held to the rate by its reads', async ({
+  skip,
+}) => {
+  skip(!(await showsReads(scratch())), 'This file system keeps no access times.');
+  const [run, ...others] = await firstRunsOfLongRange({}, 2000, ([run]) => run?.rounds.length > 200);
+  expect([rateArgument(run), others]).toEqual(['125', []]);
+  // Left to its own limiter, the tool would be ahead of its reports.
+  expect(run.rounds[200].time - run.rounds[0].time).toBeGreaterThan(1600);
+});
+
+test.concurrent('a tool whose reads tell nothing is started again, once, with no room above the rate', async ({
+  skip,
+}) => {
+  skip(!(await showsReads(scratch())), 'This file system keeps no access times.');
+  const runs = await firstRunsOfLongRange({ readAhead: true }, 100, (runs) => runs.length >= 3);
+  expect(runs.slice(0, 3).map(rateArgument)).toEqual(['125', '100', '100']);
+  expect(runs.slice(0, 2).map(({ exitCode }) => exitCode)).toEqual([undefined, 0]);
+});
+
+test.concurrent('a jar that refuses --rate is asked only once in a task', async () => {
+  const world = createWorld(scratch(), { history: { events: false }, standIn: { nativeRate: false } });
+  await world.run({ targetRound: 112, rate: '100/s', segment: { rounds: 4 } });
+  expect(world.runs().map(({ exitCode }) => exitCode)).toEqual([2, 0, 0, 0]);
 });
 
 test.concurrent('a multiple of consensus time holds across the cutover', async () => {

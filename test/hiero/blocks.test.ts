@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { generateHistory } from '../../sandbox/generate.ts';
+import { showsReads } from '../../src/worker/follow-reads.ts';
 import { describeWithSamples, sample } from '../support/samples.ts';
 import { scratch } from '../support/scratch.ts';
 import { probe } from './support/java.ts';
@@ -27,6 +28,13 @@ describe('BlockStreamAccess', () => {
         planned.map(({ number, firstRound }) => ({ number, startStateHash: hashAt(firstRound - 1) })),
       );
     }
+  });
+
+  test('reads each block only as it hands it over, which its access time shows', async ({ skip }) => {
+    skip(!(await showsReads(scratch())), 'This file system keeps no access times.');
+    const { blocks } = generateHistory(scratch(), { events: false, roundsPerBlock: 4 });
+    const { directory } = await stage('blocks', blocks, 101, 120, true);
+    expect(await probe(['block-reads', directory])).toEqual([[0, 1, 2, 3, 4, 5]]);
   });
 
   test('cannot read a zstd source that has not been staged', async () => {

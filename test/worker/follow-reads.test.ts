@@ -1,4 +1,5 @@
 import { readFileSync, statSync } from 'node:fs';
+import { join } from 'node:path';
 import { afterEach, expect, test, vi } from 'vitest';
 import { generateHistory } from '../../sandbox/generate.ts';
 import { openStream } from '../../src/input/open-stream.ts';
@@ -48,9 +49,25 @@ test('a tool that reads every block at once is not held for rounds that it has n
 
   vi.useFakeTimers();
   const progress = vi.fn();
-  followReads({ isHolding: false, progress }, range, watched, 3);
+  const onBlind = vi.fn();
+  followReads({ isHolding: false, progress, round: 100 }, range, watched, 3, onBlind);
   vi.advanceTimersByTime(60_000);
+  expect(onBlind).not.toHaveBeenCalled();
   for (const { path } of watched) readFileSync(path);
   vi.advanceTimersByTime(60_000);
   expect(progress).not.toHaveBeenCalled();
+  expect(onBlind).toHaveBeenCalledOnce();
+});
+
+test('a tool that reports rounds whose blocks it was not seen to read cannot be followed', () => {
+  vi.useFakeTimers();
+  const supervisor = { isHolding: false, progress: vi.fn(), round: 100 };
+  const onBlind = vi.fn();
+  const files = [{ path: join(scratch(), 'unread'), firstRound: 101, lastRound: 140 }];
+  followReads(supervisor, { fromRound: 101, toRound: 140 }, files, 3, onBlind);
+  vi.advanceTimersByTime(60_000);
+  expect(onBlind).not.toHaveBeenCalled();
+  supervisor.round = 104;
+  vi.advanceTimersByTime(60_000);
+  expect(onBlind).toHaveBeenCalledOnce();
 });

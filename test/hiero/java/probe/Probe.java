@@ -11,7 +11,10 @@ import com.swirlds.platform.recovery.internal.EventStreamRoundIterator;
 import com.swirlds.platform.state.snapshot.SavedStateMetadata;
 import com.swirlds.platform.util.BootstrapUtils;
 import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.nio.file.Files;
 import java.nio.file.Path;
+import java.nio.file.attribute.BasicFileAttributes;
 import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
@@ -35,6 +38,7 @@ public final class Probe {
                         switch (request[0]) {
                             case "events" -> events(path, Long.parseLong(request[2]));
                             case "blocks" -> BlockStreamAccess.readBlocks(path, false).map(Probe::block).toList();
+                            case "block-reads" -> blockReads(path);
                             case "balances" -> Balances.of(path);
                             case "read-metadata" -> readMetadata(path);
                             case "write-metadata" -> writeMetadata(path, Long.parseLong(request[2]), request[3], request[4]);
@@ -74,6 +78,27 @@ public final class Probe {
                         .map(item -> item.blockFooter().startOfBlockStateRootHash().toHex())
                         .findFirst()
                         .orElse(null));
+    }
+
+    /** How many files have been read: once the stream is open, and as each block is handed over. */
+    private static List<Long> blockReads(Path directory) {
+        var counts = new ArrayList<Long>();
+        var blocks = BlockStreamAccess.readBlocks(directory, false);
+        counts.add(filesRead(directory));
+        blocks.forEach(block -> counts.add(filesRead(directory)));
+        return counts;
+    }
+
+    private static long filesRead(Path directory) {
+        var count = 0;
+        try (var files = Files.newDirectoryStream(directory)) {
+            for (var file : files) {
+                if (Files.readAttributes(file, BasicFileAttributes.class).lastAccessTime().toMillis() > 0) count++;
+            }
+        } catch (IOException e) {
+            throw new UncheckedIOException(e);
+        }
+        return count;
     }
 
     private static Map<String, Object> readMetadata(Path file) throws IOException {
