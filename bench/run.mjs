@@ -8,7 +8,7 @@ import pMap from 'p-map';
 import { bundle, root } from '../scripts/bundle.mjs';
 
 /** A timed row has the machine to itself. The others count requests and bytes, and may share it. */
-const TIMED = ['start', 'local', 'bucket', 'rate', 'history', 'verify'];
+const TIMED = ['start', 'local', 'bucket', 'link', 'rate', 'history', 'verify'];
 const COUNTED = ['memory', 'checkpoint', 'week', 'range'];
 const ROWS = [...TIMED, ...COUNTED];
 

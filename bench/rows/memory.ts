@@ -2,8 +2,8 @@
 import { join } from 'node:path';
 import { generateHistory } from '../../sandbox/generate.ts';
 import { createWorld } from '../../test/support/cli.ts';
-import { watchMemory } from '../support/peak-memory.ts';
 import { cached, count, megabytes, report, scaled, scratch, timedJob } from '../support/row.ts';
+import { watchUsage } from '../support/usage.ts';
 
 /** Ten times the files may take this much more, which is about how much two runs differ. */
 const FLAT = 1.25;
@@ -18,7 +18,7 @@ async function peaksAt(files) {
   };
   const data = cached(`small-${files}`, (folder) => generateHistory(folder, history));
   const directory = scratch();
-  const { env, peaks } = watchMemory(directory);
+  const { env, peaks } = watchUsage(directory);
   const world = createWorld(directory, { history: { ...history, through: 0 }, standIn: { trace: undefined }, env });
   await timedJob(world, { source: { blocks: join(data, 'blockStreams') } });
   return peaks();

@@ -3,8 +3,8 @@ import { once } from 'node:events';
 import { join } from 'node:path';
 
 /** Starts an S3 server on loopback with the bucket `bench`, and points this process and its children at it. */
-export async function startBucket() {
-  const server = fork(join(import.meta.dirname, 's3-server.js'));
+export async function startBucket({ blocksPerSecond = Infinity } = {}) {
+  const server = fork(join(import.meta.dirname, 's3-server.js'), [String(blocksPerSecond)]);
   const [env] = await once(server, 'message');
   for (const name of Object.keys(process.env)) if (/^(AWS_(?!SDK_JS)|RCLONE_)/.test(name)) delete process.env[name];
   Object.assign(process.env, env);
@@ -16,7 +16,7 @@ export async function startBucket() {
   return {
     endpoint: env.AWS_ENDPOINT_URL_S3,
     put: (directory, url) => ask({ directory, url }),
-    /** `requests` and `uploadedBytes` since the last call. */
+    /** `requests`, `uploadedBytes` and the server's `processorSeconds` since the last call. */
     traffic: () => ask({}),
     close: () => server.disconnect(),
   };

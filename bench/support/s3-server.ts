@@ -5,7 +5,15 @@ import { startS3 } from '../../test/support/s3.ts';
 const LATENCY_MS = 20;
 
 const s3 = await startS3();
-s3.hook = () => sleep(LATENCY_MS);
+const msPerBlock = 1000 / Number(process.argv[2]);
+let linkFreeAt = 0;
+s3.hook = ({ key }) => {
+  if (!key.endsWith('.blk.gz')) return sleep(LATENCY_MS);
+  const now = performance.now();
+  linkFreeAt = Math.max(linkFreeAt, now) + msPerBlock;
+  return sleep(LATENCY_MS + Math.round(linkFreeAt - now));
+};
+let counted = process.cpuUsage();
 await s3.createBucket('bench');
 
 process.on('disconnect', () => process.exit(0));
@@ -13,6 +21,8 @@ process.on('message', async ({ directory, url }) => {
   if (directory) await s3.putDirectory(directory, url);
   const requests = s3.requests.splice(0);
   const uploadedBytes = requests.reduce((sum, { headers }) => sum + Number(headers['content-length'] ?? 0), 0);
-  process.send({ requests: requests.length, uploadedBytes });
+  const { user, system } = process.cpuUsage(counted);
+  counted = process.cpuUsage();
+  process.send({ requests: requests.length, uploadedBytes, processorSeconds: (user + system) / 1e6 });
 });
 process.send(s3.env);

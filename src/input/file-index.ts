@@ -36,10 +36,14 @@ export class FileIndex {
     return undefined;
   }
 
-  /** Both ends are included. */
-  async *range(first: bigint, last?: bigint): AsyncGenerator<StreamFile> {
+  /** Both ends are included. Through `wanted`, each page is listed while the one before it is being used. */
+  async *range(first: bigint, last?: bigint, wanted = first): AsyncGenerator<StreamFile> {
+    let upcoming: Promise<Page> | undefined;
     for (let from = first; last === undefined || from <= last; ) {
-      const { files, through } = await this.page(from);
+      const { files, through }: Page = await (upcoming ?? this.page(from));
+      upcoming = through !== undefined && through < wanted ? this.page(through + 1n) : undefined;
+      // A failure belongs to whoever reads that far.
+      upcoming?.catch(() => {});
       for (const file of files.slice(indexAt(files, from))) {
         if (last !== undefined && file.position > last) return;
         yield file;

@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import { linkSync, realpathSync, utimesSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
+import { release } from '../storage/release.ts';
 import { inflateBlock } from '../streams/block.ts';
 import { encodingOf } from '../streams/compression.ts';
 import { stagedBlockName } from '../streams/names.ts';
@@ -20,13 +21,16 @@ function prepare(file: StreamFile, stored: Buffer): Stageable {
   const isBlock = file.kind === 'blocks';
   const plain = isBlock ? inflateBlock(pathOf(file), stored) : stored;
   const encoding = isBlock ? encodingOf(stored) : 'plain';
-  return {
-    ...checked(file, parseFile(file.kind, pathOf(file), plain)),
+  const prepared = {
+    file,
+    facts: checked(file, parseFile(file.kind, pathOf(file), plain)).facts,
     name: isBlock ? stagedBlockName(file.position, encoding === 'gzip') : basename(file.key),
     bytes: encoding === 'zstd' ? plain : stored,
     stored,
     contentHash: hash('sha256', plain, 'buffer'),
   };
+  if (encoding === 'gzip') release(plain);
+  return prepared;
 }
 
 /** `fetched` is the first copy's bytes, where reading them has already begun. */

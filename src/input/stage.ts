@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { setImmediate } from 'node:timers/promises';
 import { ReplayError } from '../job/errors.ts';
 import { stopIfAborted } from '../storage/parallel.ts';
+import { release } from '../storage/release.ts';
 import { type Settled, walkChain } from './chain.ts';
 import type { Fallbacks } from './fallbacks.ts';
 import { Links } from './links.ts';
@@ -40,7 +41,7 @@ async function anchorOf(view: StreamView, start: bigint): Promise<bigint> {
 
 /** Files wait in their stored form, and are inflated one at a time, so that the bound in bytes holds. */
 export async function* fetchFrom(view: StreamView, { start, last, end }: Span): AsyncGenerator<Pending<Stageable>> {
-  const files = view.index.range(start, end);
+  const files = view.index.range(start, end, last);
   for await (const { file, result } of readAhead(files, readBytes, { through: last + 1n })) {
     let parsed: Promise<Stageable> | undefined;
     yield { file, result: () => (parsed ??= readStageable(file, result)) };
@@ -75,6 +76,7 @@ export async function stage(
   async function accept({ parsed, link, reason }: Settled<Stageable>): Promise<void> {
     const { file, facts } = parsed;
     const path = place(parsed, directory, watched);
+    for (const bytes of [parsed.stored, parsed.bytes]) release(bytes);
     // Files that have arrived must not keep the thread from those on their way, or from a held tool.
     await setImmediate();
     staged.watched?.push({ path, firstRound: facts.firstRound ?? 0, lastRound: facts.lastRound ?? 0 });

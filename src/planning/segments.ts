@@ -31,6 +31,8 @@ export interface SegmentSizing {
   stateBytes?: number;
   /** The last segment of this range to have been timed. */
   measured?: Pick<SegmentRecord, 'fromRound' | 'toRound' | 'timings'>;
+  /** What fetching and checking the last segment's input took, for each round. */
+  stagingMsPerRound?: number;
 }
 
 const wantedOver = (spec: JobSpec, range: PlannedRange) =>
@@ -41,7 +43,7 @@ const wantedOver = (spec: JobSpec, range: PlannedRange) =>
  * Events are not cut unless the job asks: the Hedera app holds node fees in memory, which a restart loses.
  */
 export function segmentLength(range: PlannedRange, sizing: SegmentSizing): number {
-  const { spec, batch, launchMs, stateBytes, measured } = sizing;
+  const { spec, batch, launchMs, stateBytes, measured, stagingMsPerRound = 0 } = sizing;
   if (spec.segment?.rounds) return spec.segment.rounds;
   const rounds = roundsIn(range);
   if (range.stream === 'events') return rounds;
@@ -60,7 +62,9 @@ export function segmentLength(range: PlannedRange, sizing: SegmentSizing): numbe
   const { load = 0, save = 0, apply = 0, waiting = 0 } = measured?.timings ?? {};
   const restartMs = batch && wanted ? launchMs + (stateBytes ?? 0) / ASSUMED_BYTES_PER_MS : 0;
   const roundsPerMs = measured ? roundsIn(measured) / Math.max(1, apply + waiting) : speed / 1000;
-  length = Math.max(length, roundsPerMs * (load + save + restartMs) * WORK_PER_OVERHEAD);
+  // Loading and saving cost nothing in time that the tool would spend waiting for input.
+  const idleMsPerRound = Math.max(0, stagingMsPerRound - 1 / roundsPerMs);
+  length = Math.max(length, (load + save + restartMs) * Math.min(roundsPerMs * WORK_PER_OVERHEAD, 1 / idleMsPerRound));
   return Math.max(1, Math.floor(Math.min(length, roundsInBytes(SEGMENT_INPUT_BYTES))));
 }
 

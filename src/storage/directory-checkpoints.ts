@@ -1,6 +1,6 @@
 import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 import { damaged, fileSchema, manifestSchema, newRef, parseManifest, sha256Of } from './checkpoint/manifest.ts';
 import type { Checkpoints, SavedCheckpoint } from './checkpoints.ts';
 import { statIfPresent } from './directory/folder-index.ts';

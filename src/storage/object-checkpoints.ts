@@ -1,7 +1,7 @@
 import { mkdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import pLimit from 'p-limit';
-import { z } from 'zod';
+import * as z from 'zod';
 import { asReplayError, ReplayError } from '../job/errors.ts';
 import { identityOf, outlastTick } from './checkpoint/identity.ts';
 import { damaged, fileSchema, manifestSchema, newRef, parseManifest, sha256Of } from './checkpoint/manifest.ts';

@@ -26,9 +26,9 @@ export const bytesOf = (files: StoredObject[]) => files.reduce((sum, { size }) =
 export async function readTree(root: string): Promise<Tree<LocalFile>> {
   const tree: Tree<LocalFile> = { folders: [], files: [] };
   async function visit(prefix: string, above: BigIntStats[]): Promise<void> {
-    for (const name of sortKeys(await readdir(join(root, prefix)))) {
-      const key = prefix + name;
-      const stats = await stat(join(root, key), { bigint: true });
+    const keys = sortKeys(await readdir(join(root, prefix))).map((name) => prefix + name);
+    const look = async (key: string) => ({ key, stats: await stat(join(root, key), { bigint: true }) });
+    for (const { key, stats } of await inParallel(keys, { concurrency: FILES_AT_ONCE }, look)) {
       const loops = above.some(({ dev, ino }) => dev === stats.dev && ino === stats.ino);
       if (stats.isFile()) tree.files.push({ key, size: Number(stats.size), stats });
       if (!stats.isDirectory() || loops || key === 'lost+found') continue;

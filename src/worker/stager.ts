@@ -2,7 +2,7 @@ import { mkdir, statfs } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { RoundRange, StagedInput } from '../input/stream.ts';
 import { ReplayError } from '../job/errors.ts';
-import type { Plan, PlannedRange, SegmentRecord } from '../job/record.ts';
+import { type Plan, type PlannedRange, roundsIn, type SegmentRecord } from '../job/record.ts';
 import type { ToolCommands } from '../job/spec.ts';
 import { type Streams, streamFor, streamsOf } from '../planning/locations.ts';
 import { isBatch, isHeldByReads, nextSegment, segmentLength } from '../planning/segments.ts';
@@ -29,6 +29,7 @@ export class Stager {
   readonly #directory: string;
   readonly #streams: Streams;
   readonly #closed = new AbortController();
+  #msPerRound?: number;
   #ahead?: { fromRound: number; staged: Promise<StagedSegment> };
 
   constructor(services: CoreServices, lease: Lease, plan: Plan, directory: string) {
@@ -74,7 +75,9 @@ export class Stager {
     const comparable = measured && measured.fromRound >= range.fromRound ? measured : undefined;
     const batch = isBatch(spec, range, billed);
     const stateBytes = this.#plan.state.bytes;
-    const length = segmentLength(range, { spec, launchMs, batch, stateBytes, measured: comparable });
+    const timed = comparable && { measured: comparable, stagingMsPerRound: batch ? undefined : this.#msPerRound };
+    const length = segmentLength(range, { spec, launchMs, batch, stateBytes, ...timed });
+    const started = performance.now();
     const segment = await nextSegment(stream, range, fromRound, length);
     const directory = join(this.#directory, String(fromRound));
     await mkdir(join(directory, 'input'), { recursive: true });
@@ -87,6 +90,7 @@ export class Stager {
       stream.stage(segment, { directory: join(directory, 'input'), continues, continued, watched, signal }),
       range.toolchain === undefined ? undefined : this.#services.toolchains.prepare(range.toolchain, signal),
     ]);
+    this.#msPerRound = (performance.now() - started) / roundsIn(segment);
     const tools = toolchain ?? (typeof spec.tools === 'object' ? spec.tools : {});
     return { ...segment, range, input, tools, toolsDigest: await digestTools(tools, signal), directory };
   }

@@ -15,9 +15,9 @@ export interface Service {
 }
 
 export const MAX_CONNECTIONS = 64;
-const CONNECT_TIMEOUT_MS = 10_000;
+export const CONNECT_TIMEOUT_MS = 10_000;
 /** Silence on a connection, before the reply or in the middle of a body. */
-const STALL_TIMEOUT_MS = 30_000;
+export const STALL_TIMEOUT_MS = 30_000;
 
 export function serviceOf(kind: 's3' | 'gs', { s3, gs }: StorageSettings, env = process.env): Service {
   if (kind === 's3') {

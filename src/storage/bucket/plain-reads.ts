@@ -1,10 +1,11 @@
 import type { GetObjectCommand } from '@aws-sdk/client-s3';
 import type { Attempt } from './bucket.ts';
+import type { PlainClient } from './plain-client.ts';
 
 type Request = Parameters<Awaited<ReturnType<Attempt['client']['config']['signer']>>['sign']>[0];
 
-/** These differ from one request to the next. */
-const OWN_HEADERS = /^(authorization|x-amz-date|x-amz-security-token|amz-sdk-)/i;
+/** Fewer reads than this do not pay for loading a second client. */
+const READS_BEFORE = 8;
 
 const escaped = (character: string) => `%${character.charCodeAt(0).toString(16).toUpperCase()}`;
 const pathOf = (key: string) =>
@@ -13,30 +14,33 @@ const pathOf = (key: string) =>
     .replaceAll('%2F', '/');
 
 /**
- * Reads whole objects past the SDK's middleware, which costs more processor time than checking a block does. It repeats
- * a request that the SDK built and the server accepted, for another key, with the SDK's own signer and connections.
- * Whatever is not a plain success is left to the SDK, so this knows nothing of endpoints or errors.
+ * Reads whole objects past the SDK, which costs more processor time than checking a block does. It repeats a request that
+ * the SDK built and the server accepted, for another key, with the SDK's credentials. Whatever is not a plain success is
+ * left to the SDK, so this knows nothing of endpoints or errors.
  */
 export class PlainReads {
-  #model?: { client: Attempt['client']; request: Request; root: string };
+  #model?: { client: Attempt['client']; plain: PlainClient; root: string };
+  #reads = 0;
   #refused = false;
 
-  async body({ sdk, client, target }: Attempt): Promise<unknown> {
+  /** Undefined if the SDK is to read it. */
+  async read({ client, target }: Attempt): Promise<Buffer | undefined> {
     const model = this.#model;
-    if (model?.client === client && !this.#refused) {
-      const signer = await client.config.signer();
-      const signingDate = new Date(Date.now() + client.config.systemClockOffset);
-      const request = await signer.sign({ ...model.request, path: model.root + pathOf(target.Key) }, { signingDate });
-      const { response } = await client.config.requestHandler.handle(request);
-      if (response.statusCode === 200) return response.body;
-      response.body.on('error', () => {}).resume();
-      // Directory buckets, for one, are signed in another way.
-      this.#refused = response.statusCode === 400 || response.statusCode === 403;
-    }
-    return this.#learnFrom(new sdk.GetObjectCommand(target), client, pathOf(target.Key));
+    if (model?.client !== client || this.#refused) return undefined;
+    const now = Date.now() + client.config.systemClockOffset;
+    const { status, body } = await model.plain.get(
+      model.root + pathOf(target.Key),
+      await client.config.credentials(),
+      now,
+    );
+    // Directory buckets, for one, are signed in another way.
+    this.#refused ||= status === 400 || status === 403;
+    return status === 200 ? body : undefined;
   }
 
-  async #learnFrom(command: GetObjectCommand, client: Attempt['client'], path: string): Promise<unknown> {
+  /** Has the SDK read it, and takes that request as the model. */
+  async learnFrom({ sdk, client, target }: Attempt): Promise<unknown> {
+    const command: GetObjectCommand = new sdk.GetObjectCommand(target);
     let sent: Request | undefined;
     command.middlewareStack.add(
       (next) => (args) => {
@@ -46,9 +50,10 @@ export class PlainReads {
       { step: 'deserialize' },
     );
     const { Body } = await client.send(command);
-    if (sent?.path.endsWith(path)) {
-      const headers = Object.fromEntries(Object.entries(sent.headers).filter(([name]) => !OWN_HEADERS.test(name)));
-      this.#model = { client, request: { ...sent, headers }, root: sent.path.slice(0, -path.length) };
+    const path = pathOf(target.Key);
+    if (++this.#reads >= READS_BEFORE && sent?.path.endsWith(path)) {
+      const { PlainClient } = await import('./plain-client.ts');
+      this.#model = { client, plain: new PlainClient(sent), root: sent.path.slice(0, -path.length) };
     }
     return Body;
   }

@@ -104,8 +104,12 @@ export class BucketStore implements ObjectStore {
     return this.#bucket.request('read', key, async (attempt) => {
       const { sdk, client, target } = attempt;
       const get = async (Range?: string) =>
-        Range ? (await client.send(new sdk.GetObjectCommand({ ...target, Range }))).Body : this.#plain.body(attempt);
+        Range
+          ? (await client.send(new sdk.GetObjectCommand({ ...target, Range }))).Body
+          : this.#plain.learnFrom(attempt);
       try {
+        const plain = range ? undefined : await this.#plain.read(attempt);
+        if (plain) return plain;
         // No range fits an empty object.
         const body = await get(range).catch((error) => (statusOf(error) === 416 ? get() : Promise.reject(error)));
         const chunks: Buffer[] = [];

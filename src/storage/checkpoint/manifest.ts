@@ -1,6 +1,6 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { createReadStream } from 'node:fs';
-import { type ZodType, z } from 'zod';
+import * as z from 'zod';
 import { ReplayError } from '../../job/errors.ts';
 import { isPathSafe } from '../keys.ts';
 import { parseStored } from '../stored-json.ts';
@@ -8,7 +8,7 @@ import { parseStored } from '../stored-json.ts';
 const key = z.string().refine(isPathSafe);
 export const fileSchema = z.object({ key, size: z.int().nonnegative() });
 
-export const manifestSchema = <File>(file: ZodType<File>) =>
+export const manifestSchema = <File>(file: z.ZodType<File>) =>
   z.object({ version: z.literal(1), folders: z.array(key), files: z.array(file) });
 
 /** Never the same twice, so that a save which is repeated cannot disturb the one before it. */
@@ -21,7 +21,7 @@ export const damaged = (where: string, problem: string) =>
     'Run the job again from its bootstrap state, and let nothing else change or expire its checkpoints.',
   );
 
-export function parseManifest<T>(schema: ZodType<T>, bytes: Buffer | undefined, where: string): T {
+export function parseManifest<T>(schema: z.ZodType<T>, bytes: Buffer | undefined, where: string): T {
   if (!bytes) throw damaged(where, 'it is missing');
   const manifest = parseStored(schema, bytes);
   if (manifest) return manifest;

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { join } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 import { invalid, ReplayError } from '../../job/errors.ts';
 import { listAll } from '../keys.ts';
 import { joinLocation } from '../location.ts';
