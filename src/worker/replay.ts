@@ -21,11 +21,8 @@ import { removeScratch } from './remove.ts';
 import { runSegment } from './run-segment.ts';
 import { type StagedSegment, Stager } from './stager.ts';
 import { stretchBetween } from './timeline.ts';
-import { awaitTurn, worthRestarting } from './turn.ts';
+import { awaitTurn, headStartMs, worthRestarting } from './turn.ts';
 import { mismatch } from './verdict.ts';
-
-/** The next tool's start goes first: a checkpoint's flushes would hold up the links that it needs. */
-const HEAD_START_MS = 50;
 
 /**
  * One task's work on a job: restore the checkpoint, then run segment after segment. While a tool runs, the next
@@ -139,7 +136,7 @@ export class Replay {
     const lease = this.#lease;
     const { jobs, log } = this.#services;
     const superseded = lease.job.checkpoint?.ref;
-    if (segment.toRound < this.#plan.toRound) await sleep(HEAD_START_MS);
+    if (segment.toRound < this.#plan.toRound) await sleep(headStartMs(segment));
     const [saved] = await Promise.all([
       this.#checkpoints.save(state.directory, `${segment.toRound}-${lease.fence}`, lease.signal),
       ...spent.map(removeScratch),

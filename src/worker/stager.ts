@@ -1,5 +1,6 @@
 import { mkdir, statfs } from 'node:fs/promises';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { RoundRange, StagedInput } from '../input/stream.ts';
 import { ReplayError } from '../job/errors.ts';
 import { type Plan, type PlannedRange, roundsIn, type SegmentRecord } from '../job/record.ts';
@@ -10,6 +11,7 @@ import type { CoreServices } from '../scheduler/services.ts';
 import { showsReads } from './follow-reads.ts';
 import type { Lease } from './lease.ts';
 import { digestTools } from './tools-digest.ts';
+import { headStartMs } from './turn.ts';
 
 /** A segment whose input is on disk and checked. */
 export interface StagedSegment extends RoundRange {
@@ -29,7 +31,7 @@ export class Stager {
   readonly #directory: string;
   readonly #streams: Streams;
   readonly #closed = new AbortController();
-  #msPerRound?: number;
+  #last?: { msPerRound: number; endedAt: number };
   #ahead?: { fromRound: number; staged: Promise<StagedSegment> };
 
   constructor(services: CoreServices, lease: Lease, plan: Plan, directory: string) {
@@ -75,8 +77,10 @@ export class Stager {
     const comparable = measured && measured.fromRound >= range.fromRound ? measured : undefined;
     const batch = isBatch(spec, range, billed);
     const stateBytes = this.#plan.state.bytes;
-    const timed = comparable && { measured: comparable, stagingMsPerRound: batch ? undefined : this.#msPerRound };
+    const timed = comparable && { measured: comparable, stagingMsPerRound: batch ? undefined : this.#last?.msPerRound };
     const length = segmentLength(range, { spec, launchMs, batch, stateBytes, ...timed });
+    // Fetching that has stood idle can afford to wait.
+    if (measured && this.#last) await sleep(Math.min(headStartMs(measured), performance.now() - this.#last.endedAt));
     const started = performance.now();
     const segment = await nextSegment(stream, range, fromRound, length);
     const directory = join(this.#directory, String(fromRound));
@@ -90,7 +94,8 @@ export class Stager {
       stream.stage(segment, { directory: join(directory, 'input'), continues, continued, watched, signal }),
       range.toolchain === undefined ? undefined : this.#services.toolchains.prepare(range.toolchain, signal),
     ]);
-    this.#msPerRound = (performance.now() - started) / roundsIn(segment);
+    const endedAt = performance.now();
+    this.#last = { msPerRound: (endedAt - started) / roundsIn(segment), endedAt };
     const tools = toolchain ?? (typeof spec.tools === 'object' ? spec.tools : {});
     return { ...segment, range, input, tools, toolsDigest: await digestTools(tools, signal), directory };
   }
