@@ -21,6 +21,8 @@ export interface TracedRun {
   childPid?: number;
   argv: string[];
   cwd: string;
+  /** When its process began, and when it printed its first line. */
+  launched: number;
   start: number;
   rounds: { round: number; time: number }[];
   end?: number;
@@ -33,8 +35,8 @@ export function readTrace(path: string): TracedRun[] {
   const lines = existsSync(path) ? readFileSync(path, 'utf8').split('\n') : [];
   // What follows the last newline is nothing, or a line that is still being written.
   for (const line of lines.slice(0, -1)) {
-    const { event, time, tool, pid, childPid, argv, cwd, round, exitCode } = JSON.parse(line);
-    if (event === 'start') runs.push({ tool, pid, childPid, argv, cwd, start: time, rounds: [] });
+    const { event, time, tool, pid, childPid, argv, cwd, launched, round, exitCode } = JSON.parse(line);
+    if (event === 'start') runs.push({ tool, pid, childPid, argv, cwd, launched, start: time, rounds: [] });
     const run = runs.findLast((candidate) => candidate.pid === pid);
     if (event === 'round') run?.rounds.push({ round, time });
     if (event === 'end' && run) Object.assign(run, { end: time, exitCode });

@@ -42,8 +42,8 @@ const figures = cases.map(async ({ stream, rate, rounds, world, wanted }, index)
   const { job } = await timedJob(world, { rate, targetRound: 100 + rounds });
   console.error(`rate ${rate}, ${stream}: ${timeSpent(job)}`);
   const runs = world.runs();
-  // From the tool's start to the job's end, so a figure that the job reported wrongly would not show here.
-  const achieved = (rounds / (Date.parse(job.endedAt) - runs[0].start)) * 1000;
+  // From the tool's launch to the job's end, so a figure that the job reported wrongly would not show here.
+  const achieved = (rounds / (Date.parse(job.endedAt) - runs[0].launched)) * 1000;
   const off = (achieved / wanted - 1) * 100;
   const busiest = busiestWindow(runs.flatMap((run) => run.rounds.map(({ time }) => time)));
   const allowed = Math.floor((1.1 * wanted * WINDOW_MS) / 1000 + 1);

@@ -58,7 +58,7 @@ export function runTool(tool: 'pcli' | 'validator', main: (run: Run) => number):
   };
   if (settings.ignoreSigterm) process.on('SIGTERM', () => {});
   const child = settings.child ? spawn(process.execPath, ['-e', CHILD_SCRIPT], { stdio: 'inherit' }) : undefined;
-  trace({ event: 'start', tool, argv, cwd: process.cwd(), childPid: child?.pid });
+  trace({ event: 'start', tool, argv, cwd: process.cwd(), childPid: child?.pid, launched: performance.timeOrigin });
   let exitCode: number;
   try {
     exitCode = main({ settings, argv, trace, fails });

@@ -34,6 +34,8 @@ interface BackendRun {
   nodeId: number;
   segment: StagedSegment;
   state: LocalState;
+  /** It is the job's last segment. */
+  last: boolean;
   torn: boolean;
   batch: boolean;
   behindMs: number;
@@ -43,13 +45,15 @@ interface BackendRun {
 
 /** No window may hold more than this share of the rate. */
 const CEILING = 1.1;
+/** Until a save has been timed, it is taken to need this share of the load. */
+const SAVE_PER_LOAD = 0.5;
 
 /** The digests of tools whose reads have told nothing. */
 const unwatchable = new Set<string | undefined>();
 
 /** Undefined if the tool was stopped because only its reads could have kept it under the ceiling, and they tell nothing. */
 async function attempt(run: BackendRun, watched?: WatchedFile[]) {
-  const { backend, lease, nodeId, segment, state, torn, batch, behindMs, log, env } = run;
+  const { backend, lease, nodeId, segment, state, last, torn, batch, behindMs, log, env } = run;
   const { id, spec } = lease.job;
   const { fromRound, toRound, range, input, tools, directory } = segment;
   const [stateDirectory, workDirectory, outputDirectory] = [
@@ -62,6 +66,7 @@ async function attempt(run: BackendRun, watched?: WatchedFile[]) {
   lease.progress = { activity: 'load', round: fromRound - 1, since };
   await Promise.all([cloneState(state.directory, stateDirectory), mkdir(workDirectory)]);
 
+  const catchUp = canCatchUp(spec, range);
   const blind = new AbortController();
   const signal = AbortSignal.any([lease.signal, blind.signal]);
   const wanted = batch
@@ -71,8 +76,9 @@ async function attempt(run: BackendRun, watched?: WatchedFile[]) {
     ...{ range: segment, workDirectory, log, env, signal, behindMs, stallMs: durationMs(spec.stallTimeout) },
     pacedMs: (after, through) =>
       batch ? 0 : pacedMs(rateOf(lease.job.spec.rate), stretchBetween(input.timeline, after, through)),
-    onProgress(round) {
-      lease.progress = { activity: round < toRound ? 'apply' : 'save', round, since };
+    lastSaveMs: last && catchUp ? (loadMs) => lease.job.lastSegment?.timings.save ?? loadMs * SAVE_PER_LOAD : undefined,
+    onProgress(round, saving) {
+      lease.progress = { activity: saving ? 'save' : 'apply', round, since };
     },
   });
   const follow = (files: WatchedFile[]) => (limit: number) =>
@@ -84,7 +90,7 @@ async function attempt(run: BackendRun, watched?: WatchedFile[]) {
     await backend.replay({
       ...{ fromRound, toRound, stateDirectory, workDirectory, outputDirectory, inputDirectory: input.directory },
       ...{ nodeId, release: range.release, job: spec, tools, signal, roundsPerSecond: wanted },
-      ...(watched && { followReads: follow(watched), catchUp: canCatchUp(spec, range) }),
+      ...(watched && { followReads: follow(watched), catchUp }),
       runTool: (tool) => supervisor.run(tool),
       progress: (round, options) => supervisor.progress(round, options?.hold),
       expectSilence: (rounds, ms) => supervisor.expectSilence(rounds, ms),

@@ -37,7 +37,7 @@ export async function runSegment(
   const torn = last && plan.torn;
   const env = { TRACEPARENT: traceparentOf({ traceId: trace.traceId, spanId }) };
   const batch = isBatch(spec, range, services.timing.billed);
-  const run = { backend, lease, nodeId: plan.nodeId, segment, state, torn, batch, behindMs, log, env };
+  const run = { backend, lease, nodeId: plan.nodeId, segment, state, last, torn, batch, behindMs, log, env };
   const { output, timings } = await runBackend(run).catch(async (error) => {
     await log.close().catch(() => {});
     throw error;

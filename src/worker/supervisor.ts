@@ -29,7 +29,10 @@ export interface SupervisorOptions {
   pacedMs(afterRound: number, throughRound: number): number;
   /** How far behind its pace the last segment's save left the job. */
   behindMs?: number;
-  onProgress(round: number): void;
+  /** No later segment can win back this one's save, so the tool is to finish early by the time that it will take. */
+  lastSaveMs?(loadMs: number): number;
+  /** `due` is the last round whose time has come. */
+  onProgress(due: number, saving: boolean): void;
 }
 
 /** Watches one segment's tool: holds it when it runs ahead, stops it when it hangs, and times its phases. */
@@ -47,6 +50,8 @@ export class Supervisor {
   #owed?: { dueAt: number; afterRound: number; ms: number };
   /** Time spent on loading and saving that the pace has yet to absorb. A stall never adds to it. */
   #debtMs = 0;
+  /** The part of that debt which is paid in advance. */
+  #leadMs = 0;
   #heldSince?: number;
   #heldMs = 0;
   #quietSince = performance.now();
@@ -106,11 +111,15 @@ export class Supervisor {
     this.#heardAt = now;
     this.#quietSince = now;
     // A round that is being held has not been paid for yet.
-    this.#options.onProgress(hold ? afterRound : round);
+    this.#report(hold ? afterRound : round);
     if (!hold) return;
     const paced = this.#options.pacedMs(afterRound, round);
     const previous = this.#owed?.dueAt ?? now;
-    if (!this.#owed) this.#debtMs = now - this.#startedAt + (this.#options.behindMs ?? 0);
+    if (!this.#owed) {
+      const loadMs = now - this.#startedAt;
+      this.#leadMs = this.#options.lastSaveMs?.(loadMs) ?? 0;
+      this.#debtMs = loadMs + (this.#options.behindMs ?? 0) + this.#leadMs;
+    }
     const repaid = Math.min(this.#debtMs, paced * CATCH_UP);
     this.#debtMs -= repaid;
     const ms = paced - repaid;
@@ -149,6 +158,17 @@ export class Supervisor {
       waiting: this.#heldMs,
       apply: Math.max(0, now - this.#startedAt - load - save - this.#heldMs),
     };
+  }
+
+  #report(done: number): void {
+    const { range, pacedMs, onProgress } = this.#options;
+    const earlyMs = this.#leadMs - this.#debtMs;
+    const early = earlyMs > 0 ? (earlyMs / pacedMs(range.fromRound - 1, done)) * (done - range.fromRound + 1) : 0;
+    // At a rate that was raised to `max` meanwhile, nothing is early.
+    onProgress(
+      Number.isFinite(early) ? Math.max(range.fromRound - 1, done - Math.ceil(early)) : done,
+      done === range.toRound,
+    );
   }
 
   #keepPace(): void {

@@ -12,11 +12,11 @@ beforeEach(() => void vi.useFakeTimers());
 afterEach(() => void vi.useRealTimers());
 
 /** When each round starts, at one round a second, for a tool that gets no work done while it is held. */
-function startsOf({ rounds, loadMs = 0, workMs = () => 0, behindMs }) {
+function startsOf({ rounds, loadMs = 0, workMs = () => 0, behindMs, lastSaveMs, onProgress = () => {} }) {
   const began = performance.now();
   const supervisor = new Supervisor({
     ...{ range: { fromRound: 1, toRound: rounds }, log: { write() {} }, signal: new AbortController().signal },
-    ...{ stallMs: 1e9, behindMs, pacedMs: (after, through) => (through - after) * 1000, onProgress() {} },
+    ...{ stallMs: 1e9, behindMs, pacedMs: (after, through) => (through - after) * 1000, lastSaveMs, onProgress },
   });
   void supervisor.run({ argv: ['tool'] });
   vi.advanceTimersByTime(loadMs);
@@ -38,6 +38,16 @@ test('the load and the save before it are won back, at no more than 106% of the 
   const starts = startsOf({ rounds: 100, loadMs: 3000, behindMs: 1000 });
   expect(Math.min(...gaps(starts))).toBe(950);
   expect(starts.at(-1)).toBe(99_000);
+});
+
+test("the job's last save is won in advance, and no round is reported before its time", () => {
+  const began = performance.now();
+  const early = [];
+  const onProgress = (round) => round * 1000 > performance.now() - began && early.push(round);
+  const starts = startsOf({ rounds: 200, loadMs: 4000, lastSaveMs: (loadMs) => loadMs * 0.75, onProgress });
+  expect(Math.min(...gaps(starts))).toBe(950);
+  expect(starts.at(-1)).toBe(197_000);
+  expect(early).toEqual([]);
 });
 
 test('a stall is not won back', () => {
