@@ -1,6 +1,7 @@
 import type { StackSettings } from '../aws/settings.ts';
 import { embeddedServices } from '../embedded/executions.ts';
 import { localCore, resolveHome } from '../embedded/home.ts';
+import { keepHeapLean } from '../embedded/lean-heap.ts';
 import { type ReplayScheduler, schedulerOn } from '../src/scheduler/scheduler.ts';
 import type { Log, Services } from '../src/scheduler/services.ts';
 import type { Flags } from './command.ts';
@@ -30,6 +31,7 @@ export async function connect(flags: Flags, { foreground = false } = {}): Promis
     const { services, scheduler, settings } = await connectStack(flags.stack, { kind: 'cli' }, warnOnly);
     return { services, scheduler, suffix: ` --stack ${flags.stack}`, deployment: settings };
   }
+  keepHeapLean();
   const home = resolveHome();
   const services = embeddedServices(home, localCore(home), !foreground);
   return { services, scheduler: schedulerOn(services, { kind: 'cli' }), suffix: '' };

@@ -4,9 +4,7 @@ import { closeSync, mkdirSync, openSync } from 'node:fs';
 import { join } from 'node:path';
 import { built } from './built.ts';
 import { environmentOf, type Home } from './home.ts';
-
-/** On a large machine V8 lets garbage grow to four times what is live, in memory that the tool could use. */
-const LEAN_HEAP = ['--heap-growing-percent=30', '--max-semi-space-size=4'];
+import { LEAN_HEAP } from './lean-heap.ts';
 
 /**
  * Starts one of our own bundles in a session of its own, out of reach of the terminal's Ctrl-C. What it prints, which

@@ -19,4 +19,4 @@ WORKDIR /work
 USER 10001
 
 # tini reaps what a tool's wrapper script leaves behind, and passes on the SIGTERM of a Spot interruption.
-ENTRYPOINT ["/usr/bin/tini", "--", "node", "/app/fargate-worker.js"]
+ENTRYPOINT ["/usr/bin/tini", "--", "node", "--heap-growing-percent=30", "--max-semi-space-size=4", "/app/fargate-worker.js"]

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { embeddedServices } from '../../embedded/executions.ts';
 import { localCore, resolveHome } from '../../embedded/home.ts';
+import { keepHeapLean } from '../../embedded/lean-heap.ts';
 import { startServing } from '../../embedded/serve.ts';
 import { invalid } from '../../src/job/errors.ts';
 import { schedulerOn } from '../../src/scheduler/scheduler.ts';
@@ -41,6 +42,7 @@ async function serveStack(flags: Flags) {
 
 async function serveHome(flags: Flags) {
   const home = resolveHome();
+  keepHeapLean();
   const core = localCore(home);
   const log: Log = (level, message, fields) => {
     core.log(level, message, fields);

@@ -1,9 +1,11 @@
 import { createHash, createHmac } from 'node:crypto';
 import { afterAll, beforeEach, expect, test, vi } from 'vitest';
+import { READS_BEFORE_PLAIN } from '../../src/storage/bucket/plain-reads.ts';
 import { openStore } from '../../src/storage/open.ts';
 import { startS3 } from '../support/s3.ts';
 
 const s3 = await startS3();
+const dispatcher = globalThis[Symbol.for('undici.globalDispatcher.1')];
 afterAll(() => s3.close());
 for (const [name, value] of Object.entries({ ...s3.env, AWS_SESSION_TOKEN: 'token' })) vi.stubEnv(name, value);
 const KEYS = ['first', "a b+c/é(1)'*!%2F.blk"];
@@ -13,7 +15,7 @@ let store;
 beforeEach(async () => {
   s3.hook = undefined;
   store = openStore('s3://bucket/in', { s3: { endpoint: s3.endpoint, requesterPays: true } });
-  await store.read('first');
+  for (let read = 0; read < READS_BEFORE_PLAIN; read++) await store.read('first');
   s3.requests.length = 0;
 });
 
@@ -36,6 +38,22 @@ test('a repeated request is signed for its own key, and keeps the settings', asy
   expect(request.headers).not.toHaveProperty('amz-sdk-invocation-id');
   const signature = signatureOf(request, '/bucket/in/a%20b%2Bc/%C3%A9%281%29%27%2A%21%252F.blk');
   expect(request.headers.authorization).toMatch(new RegExp(`/us-east-1/s3/aws4_request, .*Signature=${signature}$`));
+});
+
+test("Cloud Storage's repeated request is signed for its own region, and keeps the billing project", async () => {
+  vi.stubEnv('GS_ACCESS_KEY_ID', 'test').stubEnv('GS_SECRET_ACCESS_KEY', 'test');
+  const gs = openStore('gs://bucket/in', { gs: { endpoint: s3.endpoint, billingProject: 'payer' } });
+  for (let read = 0; read <= READS_BEFORE_PLAIN; read++) await gs.read('first');
+  const request = s3.requests.at(-1);
+  expect(request).toMatchObject({ headers: { 'user-agent': 'hiero-replay' }, query: { userProject: 'payer' } });
+  const signature = signatureOf(request, '/bucket/in/first');
+  expect(request.headers.authorization).toMatch(new RegExp(`/auto/s3/aws4_request, .*Signature=${signature}$`));
+});
+
+test("the process's own fetch is left alone", async () => {
+  await store.read('first');
+  expect(s3.requests.map(({ headers }) => headers['user-agent'])).toEqual(['hiero-replay']);
+  expect(globalThis[Symbol.for('undici.globalDispatcher.1')]).toBe(dispatcher);
 });
 
 test.each(['cut-body', 'drop-reply', { status: 503, code: 'SlowDown' }])('%j is tried again', async (fault) => {

@@ -1,17 +1,8 @@
-import type { GetObjectCommand } from '@aws-sdk/client-s3';
 import type { Attempt } from './bucket.ts';
-import type { PlainClient } from './plain-client.ts';
-
-type Request = Parameters<Awaited<ReturnType<Attempt['client']['config']['signer']>>['sign']>[0];
+import type { Model, PlainClient } from './plain-client.ts';
 
 /** Fewer reads than this do not pay for loading a second client. */
-const READS_BEFORE = 8;
-
-const escaped = (character: string) => `%${character.charCodeAt(0).toString(16).toUpperCase()}`;
-const pathOf = (key: string) =>
-  encodeURIComponent(key)
-    .replace(/[!'()*]/g, escaped)
-    .replaceAll('%2F', '/');
+export const READS_BEFORE_PLAIN = 16;
 
 /**
  * Reads whole objects past the SDK, which costs more processor time than checking a block does. It repeats a request that
@@ -19,42 +10,36 @@ const pathOf = (key: string) =>
  * left to the SDK, so this knows nothing of endpoints or errors.
  */
 export class PlainReads {
-  #model?: { client: Attempt['client']; plain: PlainClient; root: string };
+  #learnt?: { client: Attempt['client']; plain?: PlainClient };
   #reads = 0;
-  #refused = false;
 
   /** Undefined if the SDK is to read it. */
   async read({ client, target }: Attempt): Promise<Buffer | undefined> {
-    const model = this.#model;
-    if (model?.client !== client || this.#refused) return undefined;
-    const now = Date.now() + client.config.systemClockOffset;
-    const { status, body } = await model.plain.get(
-      model.root + pathOf(target.Key),
-      await client.config.credentials(),
-      now,
-    );
+    const learnt = this.#learnt;
+    if (learnt?.client !== client || !learnt.plain) return undefined;
+    const { plain } = learnt;
+    const { credentials, systemClockOffset } = client.config;
+    const { status, body } = await plain.get(target.Key, await credentials(), Date.now() + systemClockOffset);
     // Directory buckets, for one, are signed in another way.
-    this.#refused ||= status === 400 || status === 403;
+    if (status === 400 || status === 403) learnt.plain = undefined;
     return status === 200 ? body : undefined;
   }
 
   /** Has the SDK read it, and takes that request as the model. */
-  async learnFrom({ sdk, client, target }: Attempt): Promise<unknown> {
-    const command: GetObjectCommand = new sdk.GetObjectCommand(target);
-    let sent: Request | undefined;
+  async readBySdk({ sdk, client, target }: Attempt): Promise<unknown> {
+    const command = new sdk.GetObjectCommand(target);
+    let sent: Model | undefined;
     command.middlewareStack.add(
       (next) => (args) => {
-        sent = args.request as Request;
+        sent = args.request as Model;
         return next(args);
       },
       { step: 'deserialize' },
     );
+    const { PlainClient } = ++this.#reads >= READS_BEFORE_PLAIN ? await import('./plain-client.ts') : {};
     const { Body } = await client.send(command);
-    const path = pathOf(target.Key);
-    if (++this.#reads >= READS_BEFORE && sent?.path.endsWith(path)) {
-      const { PlainClient } = await import('./plain-client.ts');
-      this.#model = { client, plain: new PlainClient(sent), root: sent.path.slice(0, -path.length) };
-    }
+    if (PlainClient && sent && this.#learnt?.client !== client)
+      this.#learnt = { client, plain: PlainClient.like(sent, target.Key) };
     return Body;
   }
 }

@@ -106,7 +106,7 @@ export class BucketStore implements ObjectStore {
       const get = async (Range?: string) =>
         Range
           ? (await client.send(new sdk.GetObjectCommand({ ...target, Range }))).Body
-          : this.#plain.learnFrom(attempt);
+          : this.#plain.readBySdk(attempt);
       try {
         const plain = range ? undefined : await this.#plain.read(attempt);
         if (plain) return plain;

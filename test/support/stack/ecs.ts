@@ -16,7 +16,8 @@ export function createEcs({ resources, environmentOf, capture, directory }) {
   const [container] = definition.ContainerDefinitions;
   const image = resources.assetOf(container.Image);
   const entryPoint = JSON.parse(/^ENTRYPOINT (.*)$/m.exec(readFileSync(join(image, 'Dockerfile'), 'utf8'))[1]);
-  const [program, script] = entryPoint.slice(entryPoint.indexOf('--') + 1);
+  const [program, ...flags] = entryPoint.slice(entryPoint.indexOf('--') + 1);
+  const script = flags.pop();
   const variables = Object.fromEntries(container.Environment.map(({ Name, Value }) => [Name, Value]));
   const tokens = new Map();
 
@@ -35,7 +36,7 @@ export function createEcs({ resources, environmentOf, capture, directory }) {
       PATH: `${dirname(process.execPath)}:/usr/bin:/bin`,
     });
     env.ECS_CONTAINER_METADATA_URI_V4 = `${env.AWS_ENDPOINT_URL}/metadata/${id}`;
-    const child = spawn(program, [join(image, script), ...command], { cwd, env });
+    const child = spawn(program, [...flags, join(image, script), ...command], { cwd, env });
     capture('worker', child);
     task.done = once(child, 'close').then(([code]) => Object.assign(task, { running: false, exitCode: code ?? 137 }));
     /** Ends it as ECS would. `ending` has the `stopCode`, `stoppedReason` and container's `reason` to report. */
