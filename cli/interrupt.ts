@@ -1,6 +1,6 @@
 import type { Flags } from './command.ts';
 
-const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+export const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
 /** During `work`, Ctrl-C calls `pause`; a second one leaves without waiting for that. */
 export async function whileInterruptible<T>(flags: Flags, pause: () => unknown, work: () => Promise<T>): Promise<T> {

@@ -1,5 +1,6 @@
 import { dirname } from 'node:path';
 import { invalid } from '../src/job/errors.ts';
+import { isObject } from '../src/job/json.ts';
 import { type JobSpec, parseJob } from '../src/job/spec.ts';
 import { resolvePaths } from '../src/planning/locations.ts';
 import { resolveLocation } from '../src/storage/location.ts';
@@ -9,9 +10,6 @@ import type { Flags } from './command.ts';
 import { flagName, JOB_FLAGS, type JobFlag } from './job-flags.ts';
 
 type Document = Record<string, unknown>;
-
-const isDocument = (value: unknown): value is Document =>
-  typeof value === 'object' && value !== null && !Array.isArray(value);
 
 /** A JSON array, or words with optional quotes. Nothing is expanded, and no shell sees it. */
 function splitCommand(text: string, usage: string): string[] {
@@ -38,7 +36,7 @@ function flagValue({ kind, usage }: JobFlag, given: string): unknown {
 }
 
 function withField(document: unknown, [key = '', ...rest]: string[], value: unknown): Document {
-  const parent = isDocument(document) ? document : {};
+  const parent = isObject(document) ? document : {};
   return { ...parent, [key]: rest.length > 0 ? withField(parent[key], rest, value) : value };
 }
 
@@ -71,13 +69,13 @@ export async function readJob(flags: Flags, file: string | undefined, defaults: 
   }
   const { path, base } = locateFile(file);
   const document = path === undefined ? {} : await readUserDocument(path);
-  if (!isDocument(document))
+  if (!isObject(document))
     throw invalid(`${path} holds no job.`, 'It needs at least the keys source, state and output.');
   // A target on the command line replaces the file's, of either kind, and so does a start.
   const { targetRound: _, targetTime: __, ...untargeted } = document;
   const retargeted = (flags.targetRound ?? flags.targetTime) !== undefined;
   const given: Document = { ...defaults, ...(retargeted ? untargeted : document) };
-  if (isDocument(given.publish) && (flags.fromRound ?? flags.fromTime ?? flags.afterRound) !== undefined)
+  if (isObject(given.publish) && (flags.fromRound ?? flags.fromTime ?? flags.afterRound) !== undefined)
     given.publish = { ...given.publish, fromRound: undefined, fromTime: undefined, afterRound: undefined };
   return resolvePaths(parseJob(withFlags(given, flags, JOB_FLAGS)), base);
 }

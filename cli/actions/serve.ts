@@ -10,9 +10,9 @@ import type { Log } from '../../src/scheduler/services.ts';
 import { schedulesOn } from '../../src/schedules/schedules.ts';
 import type { Action, Flags } from '../command.ts';
 import { type Connection, connect } from '../connect.ts';
+import { SIGNALS } from '../interrupt.ts';
 import { logLine } from '../progress.ts';
 
-const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'];
 /** A look at a bucket may hang, and nothing is lost by cutting it short. */
 const STOP_GRACE_MS = 3000;
 

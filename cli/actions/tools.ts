@@ -7,9 +7,9 @@ import { type Check, checkToolchains } from '../../src/toolchains/check/check.ts
 import { installToolchain } from '../../src/toolchains/install/install.ts';
 import { type Action, type Flags, textFlag } from '../command.ts';
 import { connect } from '../connect.ts';
+import { SIGNALS } from '../interrupt.ts';
 import { columns, facts, warningLines } from '../output.ts';
 
-const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 /** A longer timer would fire at once. */
 const MAX_TIMER_MS = 2 ** 31 - 1;
 

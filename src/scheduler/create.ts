@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { conflict } from '../job/errors.ts';
 import { identifier, parseWith } from '../job/fields.ts';
+import { asStored } from '../job/json.ts';
 import type { Cause, JobRecord } from '../job/record.ts';
 import type { JobSpec } from '../job/spec.ts';
 import { controlsFor } from '../job/status.ts';
@@ -28,11 +29,9 @@ export function newJobId(now: number): string {
   return `${date}-${time}-${randomBytes(3).toString('hex')}`;
 }
 
-const plain = (spec: JobSpec): Record<string, unknown> => JSON.parse(JSON.stringify(spec));
-
 function assertSameJob({ id, spec, firstRate = spec.rate, status }: JobRecord, given: JobSpec): void {
   // A rate that was changed since does not make a repeated submission another job.
-  const [was, is] = [plain(given.rate === spec.rate ? spec : { ...spec, rate: firstRate }), plain(given)];
+  const [was, is] = [asStored(given.rate === spec.rate ? spec : { ...spec, rate: firstRate }), asStored(given)];
   const differing = Object.keys({ ...was, ...is }).filter((field) => !isDeepStrictEqual(was[field], is[field]));
   if (differing.length === 0) return;
   const resume = `, or continue that job as it is with \`hiero-replay jobs resume ${id}\``;

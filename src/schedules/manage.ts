@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { conflict, invalid } from '../job/errors.ts';
+import { asStored } from '../job/json.ts';
 import { assertInputsSafe, realLocation, resolvePaths } from '../planning/locations.ts';
 import type { CoreServices, Services } from '../scheduler/services.ts';
 import { changeSchedule } from './change.ts';
@@ -10,8 +11,7 @@ import { allSchedules, noSuchSchedule, type ScheduleRecord, scheduleTable, skip,
 import { forgetStates } from './retention.ts';
 import { eventBridgeTiming, timedInput } from './triggers.ts';
 
-const plain = (value: unknown) => JSON.parse(JSON.stringify(value));
-const differ = (a: unknown, b: unknown) => !isDeepStrictEqual(plain(a), plain(b));
+const differ = (a: unknown, b: unknown) => !isDeepStrictEqual(asStored(a), asStored(b));
 const whenOf = ({ cron, every, at, timeZone }: ScheduleDefinition) => ({ cron, every, at, timeZone });
 const originOf = ({ job }: ScheduleDefinition) => ({ state: job.state, ...job.publish, skipErrors: undefined });
 

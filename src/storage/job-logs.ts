@@ -1,6 +1,7 @@
 import { appendFileSync, mkdirSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { join } from 'node:path';
+import { listAll } from './keys.ts';
 import { joinLocation, kindOf } from './location.ts';
 import { openStore } from './open.ts';
 
@@ -89,13 +90,7 @@ export async function readLogs(workspace: string, jobId: string, cursor = ''): P
 /** A cursor about `bytes` before the end. It is at a line's start, or in a bucket at an object's. */
 export async function tailCursor(workspace: string, jobId: string, bytes: number): Promise<string> {
   const store = openStore(logsLocation(workspace, jobId));
-  const files: { key: string; size: number }[] = [];
-  let after: string | undefined;
-  do {
-    const { objects, next } = await store.list({ after });
-    files.push(...objects.filter(({ key }) => key.endsWith('.log')));
-    after = next;
-  } while (after !== undefined);
+  const files = (await listAll(store)).filter(({ key }) => key.endsWith('.log'));
   let left = bytes;
   for (const { key, size } of files.reverse()) {
     left -= size;

@@ -1,4 +1,4 @@
-import { mkdir, rm } from 'node:fs/promises';
+import { mkdir } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { diffStates } from '../backends/state-diff.ts';
 import { invalid, ReplayError } from '../job/errors.ts';
@@ -7,6 +7,7 @@ import { replaySpec } from '../job/spec.ts';
 import { durationMs } from '../job/values.ts';
 import { readMetadata } from '../planning/bootstrap.ts';
 import type { CoreServices } from '../scheduler/services.ts';
+import { removeTree } from '../storage/files.ts';
 import { openLog } from '../storage/job-logs.ts';
 import { joinLocation } from '../storage/location.ts';
 import { openStore } from '../storage/open.ts';
@@ -63,7 +64,7 @@ async function runDiff({ services, lease, segment, output, record }: Replayed, h
     return { outcome: 'failed', detail: error.message.slice(0, 600) };
   } finally {
     await log.close().catch(() => {});
-    await rm(folder, { recursive: true, force: true });
+    await removeTree(folder);
   }
 }
 

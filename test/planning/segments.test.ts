@@ -25,6 +25,7 @@ test('time for which a tool was held counts as work, so a slow pace does not mak
 
 test('a segment grows to pay for its load only as far as the tool would not be waiting for input anyway', () => {
   const measured = { fromRound: 1, toRound: 10_000, timings: { load: 4000, apply: 10_000 } };
-  const whenStagingTakes = (stagingMsPerRound) => length('s3://b/blocks', 'max', { stateBytes: 1e6, measured, stagingMsPerRound });
+  const whenStagingTakes = (stagingMsPerRound) =>
+    length('s3://b/blocks', 'max', { stateBytes: 1e6, measured, stagingMsPerRound });
   expect([0.5, 1.125, 3].map(whenStagingTakes)).toEqual([100_000, 32_000, 12_960]);
 });

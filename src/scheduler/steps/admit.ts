@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { asReplayError } from '../../job/errors.ts';
 import { identifier, instant, parseWith, section, text } from '../../job/fields.ts';
+import { isObject } from '../../job/json.ts';
 import { parseJob } from '../../job/spec.ts';
 import { advancePipeline } from '../../pipelines/advance.ts';
 import { resolvePaths } from '../../planning/locations.ts';
@@ -17,9 +18,6 @@ const triggerSchema = section({
   scheduledTime: instant.optional(),
   traceparent: text.optional(),
 });
-
-const isObject = (value: unknown): value is Record<string, unknown> =>
-  typeof value === 'object' && value !== null && !Array.isArray(value);
 
 async function takeOver(services: Services, execution: string, input: unknown): Promise<string> {
   const { jobId } = parseWith(takeOverSchema, input, 'The input');

@@ -1,8 +1,9 @@
-import { mkdtemp, rm } from 'node:fs/promises';
+import { mkdtemp } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { startGroup } from '../../backends/process-group.ts';
 import { rootException } from '../../backends/tool-failure.ts';
+import { removeTree } from '../../storage/files.ts';
 
 export interface Finding {
   /** A warning may not matter for the user's states. A failure stops any job that needs the tool. */
@@ -47,7 +48,7 @@ export async function probe(run: { argv: string[]; env?: Record<string, string> 
   } finally {
     clearTimeout(timer);
     options.signal?.removeEventListener('abort', kill);
-    await rm(cwd, { recursive: true, force: true });
+    await removeTree(cwd);
   }
 }
 

@@ -1,9 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { existsSync } from 'node:fs';
-import { mkdir, rename, rm, writeFile } from 'node:fs/promises';
+import { mkdir, rename, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { stringify } from 'yaml';
 import { errnoOf, invalid } from '../../job/errors.ts';
+import { removeTree } from '../../storage/files.ts';
 import { resolveLocation } from '../../storage/location.ts';
 import type { Catalog } from '../catalog.ts';
 import { TOOLCHAIN_NAME, TOOLCHAIN_NAME_FORM } from '../manifest.ts';
@@ -104,6 +105,6 @@ export async function installToolchain(folder: string, catalog: Catalog, request
     });
     return { name, releases, manifest: join(folder, name, MANIFEST), tools: Object.keys(commands), files, warnings };
   } finally {
-    await rm(staging, { recursive: true, force: true });
+    await removeTree(staging);
   }
 }

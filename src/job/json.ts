@@ -1,0 +1,5 @@
+export const isObject = (value: unknown): value is Record<string, unknown> =>
+  typeof value === 'object' && value !== null && !Array.isArray(value);
+
+/** A value as it would come back from the store, so that it can be compared with one that has. */
+export const asStored = (value: unknown) => JSON.parse(JSON.stringify(value));
