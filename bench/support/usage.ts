@@ -1,5 +1,5 @@
 import { readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 
 const SCRIPTS = { planner: 'cli.js', worker: 'local-worker.js', tool: 'validator.js' };
 
@@ -10,7 +10,7 @@ export function watchUsage(directory) {
   writeFileSync(preload, `process.on('exit', () => require('fs').appendFileSync(${JSON.stringify(notes)}, ${note}));`);
   const byPart = (total) => () => {
     const all = readFileSync(notes, 'utf8').trim().split('\n').map(JSON.parse);
-    const of = (script) => total(all.filter(([path]) => path?.endsWith(script)).map(([, usage]) => usage));
+    const of = (script) => total(all.filter(([path]) => basename(path ?? '') === script).map(([, usage]) => usage));
     return Object.fromEntries(Object.entries(SCRIPTS).map(([part, script]) => [part, of(script)]));
   };
   return {
