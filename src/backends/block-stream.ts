@@ -33,7 +33,7 @@ const POLL_MS = 1.5;
 const MOST_ROOM = 4;
 
 /** The least `--rate` at which the tool can really go as fast as catching up asks for. */
-export function roomyRateFor(roundsPerSecond: number): number {
+function roomyRateFor(roundsPerSecond: number): number {
   const intervalMs = ((1 - CATCH_UP) * 1000) / roundsPerSecond - POLL_MS;
   return nativeRateFor(Math.min(1000 / Math.max(0, intervalMs), MOST_ROOM * roundsPerSecond));
 }

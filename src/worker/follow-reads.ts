@@ -31,7 +31,7 @@ export async function showsReads(directory: string): Promise<boolean> {
 
 /**
  * Tells the supervisor how far a tool has come by which blocks it has read. It reads none before its state is loaded,
- * so the load is never held. Within a block, its own limiter lets one round through each time that it is let go.
+ * so the load is never held. Within a block, it is taken to go as fast as its own limiter lets it.
  * `onBlind` is called, and watching ends, if this tool's reads turn out to tell nothing.
  */
 export function followReads(
@@ -62,7 +62,7 @@ export function followReads(
     }
     if (blind || !current) return;
     // A block's last round needs no guess: the next block is read as soon as it is done.
-    const guess = now - runningSince >= (ONE_ROUND * 1000) / limit ? done + 1 : done;
+    const guess = done + Math.floor(((now - runningSince) * limit) / 1000 + 1 - ONE_ROUND);
     const round = Math.max(current.firstRound - 1, Math.min(guess, current.lastRound - 1, toRound - 1));
     if (round <= done) return;
     [done, runningSince] = [round, now];

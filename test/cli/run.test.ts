@@ -182,6 +182,15 @@ describe('the tools', () => {
     expect(argv.at(-2).endsWith('SignedState.swh')).toBe(generation === 'A');
   });
 
+  test('a generation that was found is kept for later segments', async () => {
+    const world = createWorld(scratch(), {
+      history: { blocks: false, version: '0.75.0' },
+      standIn: { generation: 'B' },
+    });
+    await world.run({ targetRound: 130, segment: { rounds: 10 } });
+    expect(world.runs().map(({ exitCode }) => exitCode)).toEqual([2, 0, 0, 0]);
+  });
+
   test('generation A without its config.txt says where to put one', async () => {
     const history = { blocks: false, signedStateFile: true, version: '0.65.0' };
     const { json } = await createWorld(scratch(), { history, standIn: { generation: 'A' } }).run();

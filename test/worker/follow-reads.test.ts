@@ -1,4 +1,4 @@
-import { readFileSync, statSync } from 'node:fs';
+import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, expect, test, vi } from 'vitest';
 import { generateHistory } from '../../sandbox/generate.ts';
@@ -57,6 +57,17 @@ test('a tool that reads every block at once is not held for rounds that it has n
   vi.advanceTimersByTime(60_000);
   expect(progress).not.toHaveBeenCalled();
   expect(onBlind).toHaveBeenCalledOnce();
+});
+
+test('within a long block, a fast tool is taken to go at its limit', () => {
+  const path = join(scratch(), 'read');
+  writeFileSync(path, '');
+  vi.useFakeTimers();
+  const told = [];
+  const supervisor = { isHolding: false, progress: (round) => told.push(round) };
+  followReads(supervisor, { fromRound: 1, toRound: 100 }, [{ path, firstRound: 1, lastRound: 70 }], 2000);
+  vi.advanceTimersByTime(1000);
+  expect(told).toEqual([20, 40, 60, 69]);
 });
 
 test('a tool that reports rounds whose blocks it was not seen to read cannot be followed', () => {
