@@ -83,10 +83,12 @@ describe.concurrent('hiero-replay run', () => {
     const seconds = 8;
     const rate = `${Math.floor(((samePeriod.round - start.round) * 60) / seconds)}/min`;
     const { state, log } = await succeed(samePeriod, { rate });
-    // The JVM's own clock: only a hold can spread these lines, which take about a second at full speed.
-    const applied = [...log.matchAll(/(\S+) (\S+),(\d+) .* Applying \d+ events/g)];
-    const times = applied.map(([, day, time, millis]) => Date.parse(`${day}T${time}.${millis}`));
-    expect(times.at(-1) - times[0]).toBeGreaterThan(seconds * 500);
+    // The JVM's own clock. On a busy machine these short rounds can slip past the worker, whose hold then falls in the save.
+    const [began, ended] = ['Applying \\d+ events', 'Recovery process completed'].map((line) => {
+      const [, day, time, millis] = new RegExp(`(\\S+) (\\S+),(\\d+) .* ${line}`).exec(log);
+      return Date.parse(`${day}T${time}.${millis}`);
+    });
+    expect(ended - began).toBeGreaterThan(seconds * 900);
     expect(loads(log)).toBe(1);
     expect(state.hash).toBe((await inOneRun()).state.hash);
   });
