@@ -63,7 +63,8 @@ export function followReads(
     if (blind || !current) return;
     // A block's last round needs no guess: the next block is read as soon as it is done.
     const guess = done + Math.floor(((now - runningSince) * limit) / 1000 + 1 - ONE_ROUND);
-    const round = Math.max(current.firstRound - 1, Math.min(guess, current.lastRound - 1, toRound - 1));
+    const before = current.firstRound - 1;
+    const round = done < before ? before : Math.min(guess, current.lastRound - 1, toRound - 1);
     if (round <= done) return;
     [done, runningSince] = [round, now];
     supervisor.progress(round, true);
