@@ -5,7 +5,7 @@ nowhere.close();
 
 /**
  * Frees a buffer's memory now, and leaves it empty. V8 would free it at a full collection, of which a stream of files
- * then causes ten a second. Node 20 has no other way to do this than to send the memory through a closed port.
+ * then causes several a second. Node 20 has no other way to do this than to send the memory through a closed port.
  */
 export function release({ buffer, length }: Buffer): void {
   // A small buffer shares its memory with others.
